@@ -8,10 +8,10 @@ import threading
 from typing import Any
 
 import numpy as np
-import nutpie
 import pymc as pm
 import pytensor.tensor as pt
 
+from bayes_pm.inference.bridge import Density
 from bayes_pm.inference.distribution import observe, symbolic_pool
 from bayes_pm.inference.ops import PYTENSOR, Quantiles
 from bayes_pm.inference.priors import Prior
@@ -30,7 +30,7 @@ _NATIVE = (
 )
 _SHARED_SIZE = 4  # plain models with fewer scalars are padded to this, to share one graph
 _KEPT = 16
-_compiled: dict[Any, Any] = {}
+_compiled: dict[Any, Density] = {}
 _compiling = threading.Lock()
 
 
@@ -67,11 +67,9 @@ def readable_model(structure: Structure) -> pm.Model:
     return model
 
 
-def _reusable_model(target: Target, size: int, arrays: dict[str, Any]) -> pm.Model:
+def _reusable_model(target: Target, size: int, data: dict[str, Any]) -> pm.Model:
     structure = target.structure
     with pm.Model(check_bounds=False) as model:
-        # Shared variables keep their dtypes, where pm.Data would narrow the integers.
-        data = {name: pt.sharedvar.tensor_constructor(a, name=name) for name, a in arrays.items()}
         scores = pm.Normal("scores", shape=size)
         if structure.is_plain:
             pool = Quantiles()(data["tables"], scores)[0]
@@ -88,8 +86,8 @@ def _reusable_model(target: Target, size: int, arrays: dict[str, Any]) -> pm.Mod
     return model
 
 
-def compiled_model(target: Target, axes: Any = None) -> Any:
-    """Return nutpie's compiled model for a target, compiling only for an unseen structure.
+def compiled_density(target: Target, axes: Any = None) -> tuple[Density, dict[str, Any]]:
+    """Return a target's density and the data for it, compiling only for an unseen structure.
 
     Unless the model is plain, the scalars' scores are ``axes @ position``. The matrix must be
     orthogonal, which leaves their standard normal prior as it is.
@@ -107,11 +105,10 @@ def compiled_model(target: Target, axes: Any = None) -> Any:
     with _compiling:
         compiled = _compiled.pop((size, key), None)
         if compiled is None:
-            compiled = nutpie.compile_pymc_model(
-                _reusable_model(target, size, arrays), jitter_rvs=set()
-            )
+            # Shared variables keep their dtypes, where pm.Data would narrow the integers.
+            data = {n: pt.sharedvar.tensor_constructor(a, name=n) for n, a in arrays.items()}
+            compiled = Density(_reusable_model(target, size, data), data)
         _compiled[size, key] = compiled
         if len(_compiled) > _KEPT:
             del _compiled[next(iter(_compiled))]
-    used = {variable.name for variable in compiled.shared_var_keys}
-    return compiled.with_data(**{name: array for name, array in arrays.items() if name in used})
+    return compiled, arrays

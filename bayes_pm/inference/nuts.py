@@ -1,6 +1,5 @@
 """Sample a target with nutpie's NUTS, taking smaller steps if the first run goes badly."""
 
-import dataclasses
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ import pyarrow
 from scipy import special
 
 from bayes_pm.inference.diagnostics import MAX_RHAT, mixing
-from bayes_pm.inference.graphs import compiled_model
+from bayes_pm.inference.graphs import compiled_density
 from bayes_pm.inference.sample import Sample
 from bayes_pm.inference.target import Target
 from bayes_pm.parallel import child_seed, thread_count
@@ -62,7 +61,7 @@ def sample_nuts(
     axes = np.eye(scalars)
     if target.structure.latents:
         axes = np.linalg.eigh(np.nan_to_num(target.precision(modes[0])))[1]
-    compiled = compiled_model(target, axes)
+    density, data = compiled_density(target, axes)
 
     def initial_point(chain_seed: int) -> Any:
         rng = np.random.default_rng(chain_seed)
@@ -71,9 +70,9 @@ def sample_nuts(
         steps = mode + direction * np.append(0.5 ** np.arange(16), 0)[:, None]
         heights = target.log_densities(steps)
         start = steps[np.argmax(heights > heights[-1] - 5 * scalars)]
-        return np.r_[start @ axes, rng.normal(scale=0.1, size=compiled.n_dim - scalars)]
+        return np.r_[start @ axes, rng.normal(scale=0.1, size=density.size - scalars)]
 
-    compiled = dataclasses.replace(compiled, initial_point_func=initial_point)
+    compiled = density.with_data(data, initial_point)
     for attempt, (acceptance, longer) in enumerate(
         _CARE if target_accept is None else [(target_accept, 1)]
     ):

@@ -50,6 +50,27 @@ def writes(dimensions: int, dtype: Any = numba.float64) -> Any:
     return numba.types.Array(dtype, dimensions, "C")
 
 
+def _address(compiled: Any) -> int:
+    return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
+
+
+def call_compiled(
+    context: Any, builder: Any, compiled: Any, arguments: list[Any], symbol: str | None = None
+) -> tuple[Any, Any]:
+    """Generate a call to one overload of a Numba function; return its status and its result.
+
+    Code that is cached must call by a ``symbol``, since an address holds for one process only.
+    """
+    types = compiled.signature.return_type, compiled.signature.args
+    kind = context.call_conv.get_function_type(*types)
+    if symbol is None:
+        address = context.get_constant(numba.uintp, _address(compiled))
+        function = builder.inttoptr(address, kind.as_pointer())
+    else:
+        function = cgutils.get_or_insert_function(builder.module, kind, symbol)
+    return context.call_conv.call_function(builder, function, *types, arguments)
+
+
 class Kernel:
     """A function compiled on first use for exactly one signature.
 
@@ -76,18 +97,15 @@ class Kernel:
 
         Calling `compiled` would copy the kernel into each caller and optimise it again.
         """
-        result = self.compiled.overloads[self._signature]
-        signature, symbol = result.signature, f"bayes_pm_{self._function.__qualname__}"
-        add_symbol(symbol, result.library.get_pointer_to_function(result.fndesc.llvm_func_name))
+        compiled = self.compiled.overloads[self._signature]
+        signature, symbol = compiled.signature, f"bayes_pm_{self._function.__qualname__}"
+        add_symbol(symbol, _address(compiled))
 
         def generate(context: Any, builder: Any, given: Any, packed: Any) -> Any:
             values = cgutils.unpack_tuple(builder, packed[0])
             casts = zip(values, given.args[0], signature.args, strict=True)
-            types = signature.return_type, signature.args
-            function_type = context.call_conv.get_function_type(*types)
-            function = cgutils.get_or_insert_function(builder.module, function_type, symbol)
             arguments = [context.cast(builder, *cast) for cast in casts]
-            return context.call_conv.call_function(builder, function, *types, arguments)[1]
+            return call_compiled(context, builder, compiled, arguments, symbol)[1]
 
         call = intrinsic(lambda _, arguments: (signature.return_type(arguments), generate))
         return numba.njit(**_INTERNAL)(lambda *arguments: call(arguments))

@@ -158,16 +158,10 @@ def test_ordered_types_keep_their_order_and_share_no_compilation(monkeypatch):
         draws = model.prior(typed_log(), random_seed=1).draws
         assert (np.diff([draws[name] for name in model.ordered_qualities], axis=0) >= 0).all()
 
-    class Compiled:
-        shared_var_keys = ()
-
-        def with_data(self):
-            return self
-
     monkeypatch.setattr(graphs, "_compiled", {})
-    monkeypatch.setattr(graphs.nutpie, "compile_pymc_model", lambda *_, **__: Compiled())
+    monkeypatch.setattr(graphs, "Density", lambda *_: object())
     one, two, again = (
-        graphs.compiled_model(Target(Structure(model, typed_log())))
+        graphs.compiled_density(Target(Structure(model, typed_log())))[0]
         for model in (*models, models[0])
     )
     assert one is again and one is not two

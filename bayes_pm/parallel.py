@@ -3,13 +3,15 @@
 import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
 from bayes_pm.errors import InputError
+from bayes_pm.turns import by_turns
 
 Seed = int | np.random.Generator | None
 
@@ -39,6 +41,19 @@ def in_threads[T, R](function: Callable[[T], R], items: Sequence[T]) -> list[R]:
     if len(items) < 2 or thread_count() == 1:
         return [function(item) for item in items]
     return list(_thread_pool(thread_count(), os.getpid()).map(function, items))
+
+
+@cache
+def _linear_algebra() -> Any:
+    import scipy.linalg  # noqa: F401 (the controller sees only what is loaded)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+def serial_linear_algebra() -> AbstractContextManager[Any]:
+    """Keep BLAS to one thread. On an optimiser's tiny matrices, more only spin and starve ours."""
+    return _linear_algebra().limit(limits=1)
 
 
 def resolve_seed(random_seed: Seed) -> int:
@@ -76,14 +91,12 @@ def _failure(index: int, error: BaseException) -> Outcome:
     return Outcome(index, error=f"{kind}{error}")
 
 
-def _submitted(
-    function: Callable[[Any], Any], items: Sequence[Any], executor: Any
-) -> Iterator[Outcome]:
+def _submitted(jobs: Sequence[Callable[[], Outcome]], executor: Any) -> Iterator[Outcome]:
     if hasattr(executor, "get_executor"):  # a Dask client
         executor = executor.get_executor(pure=False)
     if not hasattr(executor, "submit"):
         raise InputError("executor must be a concurrent.futures executor or a Dask client.")
-    futures = {executor.submit(_attempt, function, k, item): k for k, item in enumerate(items)}
+    futures = {executor.submit(job): k for k, job in enumerate(jobs)}
     try:
         for future in as_completed(futures):
             error = future.exception()  # the worker itself died
@@ -100,18 +113,23 @@ def run_tasks(
     executor: Executor | None = None,
     description: str = "Working",
     progressbar: bool = True,
+    overlap: bool = False,
 ) -> Iterator[Outcome]:
     """Run a picklable function on every item, yielding outcomes as they finish.
 
-    A task that raises yields an outcome with the reason, and the others go on.
+    A task that raises yields an outcome with the reason, and the others go on. With no
+    executor, ``overlap`` starts a task while another waits for the sampler, at twice the memory.
     """
     from rich.console import Console
     from rich.progress import track
 
-    if executor is None:
-        outcomes: Iterator[Outcome] = (_attempt(function, k, item) for k, item in enumerate(items))
+    jobs = [partial(_attempt, function, k, item) for k, item in enumerate(items)]
+    if executor is not None:
+        outcomes = _submitted(jobs, executor)
+    elif overlap and thread_count() > 1:
+        outcomes = by_turns(jobs)
     else:
-        outcomes = _submitted(function, items, executor)
+        outcomes = (job() for job in jobs)
     if progressbar:
         console = Console(stderr=True)
         yield from track(outcomes, description, total=len(items), console=console, transient=True)

@@ -28,7 +28,7 @@ from bayes_pm.events.log import EventLog
 from bayes_pm.inference.batch import check_fit_options, packed
 from bayes_pm.inference.diagnostics import MAX_RHAT
 from bayes_pm.inference.fit import Fit
-from bayes_pm.inference.fitting import fit_model
+from bayes_pm.inference.fitting import LARGE_LOG, fit_model
 from bayes_pm.inference.mle import find_maximum
 from bayes_pm.inference.model import Model
 from bayes_pm.inference.structure import Structure
@@ -87,11 +87,13 @@ def _health(fit: Fit) -> dict[str, Any]:
 
 
 def _sampler_defaults(model: Model, log: EventLog) -> dict[str, Any]:
-    """On a long log, spare the models a full run of NUTS each, and any second attempt."""
+    """Spare the models what they do not need: on a long log, a full run of NUTS each."""
+    latent = Structure(model, log).latents
     if log.n_cm < NEARLY_NORMAL:
-        return {}
-    options = {"chains": 2, "target_accept": 0.9}
-    return options | ({"method": "nuts"} if Structure(model, log).latents else LONG_LOG_SAMPLER)
+        return {} if latent else {"tune": 200}  # a few scalars, and chains that start at the mode
+    return {"chains": 2, "target_accept": 0.9} | (
+        {"method": "nuts"} if latent else LONG_LOG_SAMPLER
+    )
 
 
 def _score(task: _Task) -> _Scored:
@@ -103,7 +105,7 @@ def _score(task: _Task) -> _Scored:
         options = _sampler_defaults(candidate, task.log) | task.fit_options
         fit = fit_model(candidate, task.log, random_seed=task.seed, **options)
         health = _health(fit)
-        if not health["sampler_ok"] and not options:
+        if not health["sampler_ok"] and not task.fit_options and task.log.n_cm < NEARLY_NORMAL:
             # Among so many models, one often misses the R-hat limit narrowly.
             fit = fit_model(candidate, task.log, random_seed=task.seed, **_LONGER_RUN)
             health = _health(fit)
@@ -157,8 +159,9 @@ def compare(
     progressbar : bool
     **fit_options
         ``draws``, ``chains``, ``tune``, ``target_accept`` and ``method``, as for `Model.fit`.
-        From 500 failures on, the defaults are ``method="laplace"`` and, where that hands over to
-        NUTS, two chains of short trajectories at ``target_accept=0.9``.
+        ``tune`` defaults to 200 for a model with no latent values. From 500 failures on, the
+        defaults are ``method="laplace"`` and, where that hands over to NUTS, two chains of short
+        trajectories at ``target_accept=0.9``.
 
     Returns
     -------
@@ -188,7 +191,12 @@ def compare(
         for k, candidate in enumerate(candidates.values())
     ]
     outcomes = run_tasks(
-        _score, tasks, executor=executor, description="Comparing", progressbar=progressbar
+        _score,
+        tasks,
+        executor=executor,
+        description="Comparing",
+        progressbar=progressbar,
+        overlap=len(log.intervals) < LARGE_LOG,
     )
     rows, fits, scores = {}, {}, {}
     for label, outcome in zip(candidates, sorted(outcomes, key=lambda o: o.index), strict=True):

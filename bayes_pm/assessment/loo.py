@@ -115,7 +115,8 @@ def _moments(batches: Iterable[Floats]) -> tuple[Floats, Floats, Floats, Floats]
     count, first = 0, None
     forward = backward = np.array(-np.inf)
     least, total, squares = np.array(np.inf), np.zeros(()), np.zeros(())
-    for batch in batches:
+    # Parts small enough for the processor's cache.
+    for batch in (p for b in batches for p in np.array_split(b, min(len(b), b.size // 50_000 + 1))):
         first = batch[0] if first is None else first
         low, high, centred = batch.min(axis=0), batch.max(axis=0), batch - first
         forward = np.logaddexp(forward, high + np.log(np.exp(batch - high).sum(axis=0)))
@@ -139,7 +140,8 @@ def _leave_one_out(pointwise: Pointwise, budget: int) -> CrossValidation:
     def by_point(columns: np.ndarray) -> Floats:
         return (pointwise.matrix(columns) if whole is None else whole[:, columns]).T
 
-    fitted, elpd, variance, least = _moments(pointwise.batches(every) if whole is None else [whole])
+    batches = pointwise.batches(every) if whole is None else [whole]
+    fitted, elpd, variance, least = _moments(batches)
     largest_weight = elpd - least
     uneven = np.flatnonzero(largest_weight >= min(np.log(_EVEN_WEIGHTS), largest_weight.max()))
     k = np.full(count, np.nan)

@@ -21,6 +21,7 @@ from bayes_pm.decisions.policies import (
 )
 from bayes_pm.decisions.problem import Problem
 from bayes_pm.errors import InputError
+from bayes_pm.parallel import serial_linear_algebra
 
 CLOSE_SEARCH_EVENTS = 60_000
 _MOST_EFFORT = 8
@@ -253,14 +254,11 @@ def _best_gaps(problem: Problem, policy: Sequential | OnDates, count: int, lengt
         "ftol": width**3 / 100,
         "gtol": 1e-7,
     }
-    result = optimize.minimize(
-        relative,
-        start,
-        jac=slope,
-        method="L-BFGS-B",
-        bounds=[(-5, 3)] * len(start),
-        options=options,
-    )
+    bounds = [(-5, 3)] * len(start)
+    with serial_linear_algebra():
+        result = optimize.minimize(
+            relative, start, jac=slope, method="L-BFGS-B", bounds=bounds, options=options
+        )
     return min(at(result.x), at(start.tolist()), key=problem.score)
 
 

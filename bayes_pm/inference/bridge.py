@@ -16,7 +16,7 @@ from numba.extending import intrinsic
 from nutpie.compile_pymc import CompiledPyMCModel
 from pytensor.graph import rewrite_graph
 
-from bayes_pm.process.jit import call_compiled, writes
+from bayes_pm.process.jit import array_view, call_compiled, writes
 from bayes_pm.process.walk import Floats
 
 _SIZE, _NUMBERS = numba.uint64, numba.types.CPointer(numba.float64)
@@ -31,16 +31,9 @@ def _places(arrays: list[Any]) -> Any:
 
 def _array_at(context: Any, builder: Any, kind: Any, numbers: Any) -> Any:
     """Generate a view of an array of Numba type ``kind``, from the next of ``numbers``."""
-    array = context.make_array(kind)(context, builder)
-    context.populate_array(
-        array,
-        data=builder.inttoptr(next(numbers), array.data.type),
-        shape=[next(numbers) for _ in range(kind.ndim)],
-        strides=[next(numbers) for _ in range(kind.ndim)],
-        itemsize=context.get_abi_sizeof(context.get_data_type(kind.dtype)),
-        meminfo=None,
-    )
-    return array._getvalue()
+    data = builder.inttoptr(next(numbers), context.get_data_type(kind.dtype).as_pointer())
+    shape, strides = ([next(numbers) for _ in range(kind.ndim)] for _ in range(2))
+    return array_view(context, builder, kind, data, shape, strides)
 
 
 def _density_entry(compiled: Any) -> Any:

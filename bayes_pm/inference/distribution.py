@@ -9,20 +9,22 @@ import pytensor.tensor as pt
 
 from bayes_pm.errors import InputError
 from bayes_pm.events.log import EventLog
-from bayes_pm.inference.ops import Terms, Total, times_to_failure
+from bayes_pm.inference.ops import Terms, TimesToAccumulate, Total
 from bayes_pm.process.catalogue import Process
-from bayes_pm.process.likelihood import LIMIT, SCORED, WIDTH
+from bayes_pm.process.tape import LIMIT, SCORED, WIDTH
 from bayes_pm.process.walk import UNIT_EXTRAS, Level, Walk
 
 
 def _random(history: Any, actions: Any, units: Any, pool: Any, size: Any) -> Any:
     amounts = pm.Exponential.dist(1.0, size=size)
-    times = pt.minimum(times_to_failure(history, actions, units, pool, amounts), history[:, LIMIT])
+    times = pt.minimum(
+        TimesToAccumulate()(history, actions, units, pool, amounts), history[:, LIMIT]
+    )
     return pt.where(history[:, SCORED] > 0, times, history[:, WIDTH])
 
 
 def _pointwise_logp(value: Any, history: Any, actions: Any, units: Any, pool: Any) -> Any:
-    return pt.specify_shape(Terms()(history, actions, units, pool, value)[0], value.type.shape)
+    return pt.specify_shape(Terms()(history, actions, units, pool, value), value.type.shape)
 
 
 def _joint_logp(value: Any, history: Any, actions: Any, units: Any, pool: Any) -> Any:

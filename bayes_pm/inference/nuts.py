@@ -1,5 +1,6 @@
 """Sample a target with nutpie's NUTS, taking smaller steps if the first run goes badly."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,20 +13,32 @@ from bayes_pm.inference.graphs import compiled_density
 from bayes_pm.inference.sample import Sample
 from bayes_pm.inference.target import Target
 from bayes_pm.parallel import child_seed, thread_count
+from bayes_pm.turns import waiting
 
 _CARE = ((0.8, 1), (0.95, 2), (0.99, 3))  # acceptance rate aimed at, and multiple of the warm-up
+# nutpie's cutoff of 2 leaves mild correlations in, which costs a fifth of the effective draws.
+_DENSE = {"adaptation": "low_rank", "mass_matrix_eigval_cutoff": 1.4}
 _STATISTICS = ("diverging", "energy", "depth", "maxdepth_reached", "step_size", "n_steps")
+
+
+def _finished(sampler: Any) -> Any:
+    """Wait for a sampler's trace, and stop the sampler if the wait is interrupted."""
+    try:
+        while True:
+            with waiting(), suppress(TimeoutError):
+                return sampler.wait(timeout=1.0)
+    except BaseException:
+        with suppress(ValueError):  # it had stopped already
+            sampler.cancel()
+        raise
 
 
 def _run(compiled: Any, draws: int, **options: Any) -> tuple[Any, dict[str, Any]]:
     # Arrow batches, because building nutpie's own DataTree takes as long as a small fit.
-    trace = nutpie.sample(
-        compiled, draws=draws, return_raw_trace=True, cores=thread_count(), **options
-    )
-    values, statistics = trace.get_arrow_trace()
-    if any(chain.num_rows < draws + options["tune"] for chain in values):
-        raise KeyboardInterrupt  # nutpie swallows it and returns what it has
-
+    options |= {"return_raw_trace": True, "blocking": False, "cores": thread_count()}
+    values, statistics = _finished(
+        nutpie.sample(compiled, draws=draws, **options)
+    ).get_arrow_trace()
     scores = [
         pyarrow.array(c.column("scores")).flatten().to_numpy().reshape(c.num_rows, -1)
         for c in values
@@ -85,7 +98,7 @@ def sample_nuts(
             maxdepth=max_treedepth,
             seed=child_seed(seed, attempt),
             progress_bar=progressbar,
-            adaptation="diag" if target.structure.latents else "low_rank",
+            **({"adaptation": "diag"} if target.structure.latents else _DENSE),
         )
         scores[..., :scalars] = scores[..., :scalars] @ axes.T
         rhat, ess = mixing(scores[..., :scalars])

@@ -7,17 +7,32 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
+from numba.extending import register_jitable
 from pytensor.gradient import DisconnectedType, grad_not_implemented, grad_undefined
 from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
-from bayes_pm.process import likelihood as kernels
 from bayes_pm.process.jit import Kernel, source_digest
-from bayes_pm.process.likelihood import MEMORY, TAPE_WIDTH, TIME_TO_ACCUMULATE, UNIT, WIDTH
+from bayes_pm.process.likelihood import sum_terms, walk_gradient
 from bayes_pm.process.quantiles import look_up_all
-from bayes_pm.process.state import STATE_SIZE
+from bayes_pm.process.tape import (
+    KIND,
+    MEMORY,
+    TAPE_WIDTH,
+    TIME_TO_ACCUMULATE,
+    evaluate_states,
+    replay_all,
+)
 
 _POOL = 3  # position among the inputs: history, actions, units, pool, values[, weights]
+
+
+@register_jitable
+def _blank_tape(history: Any, actions: Any) -> tuple[Any, Any]:
+    memory = 0
+    for row in range(len(actions)):
+        memory = max(memory, actions[row, MEMORY])
+    return np.empty((len(history), TAPE_WIDTH)), np.empty((len(history) + 1, memory))
 
 
 class _KernelOp(Op):
@@ -76,7 +91,7 @@ class Quantiles(_KernelOp):
 class Total(_KernelOp):
     """The weighted sum of the log-likelihood terms, and its gradient by the pool."""
 
-    kernels = (kernels.walk_gradient,)
+    kernels = (walk_gradient,)
     output_ranks = (0, 1)
 
     @staticmethod
@@ -84,9 +99,6 @@ class Total(_KernelOp):
         def total(
             history: Any, actions: Any, units: Any, pool: Any, values: Any, weights: Any
         ) -> Any:
-            memory = 0
-            for row in range(len(actions)):
-                memory = max(memory, actions[row, MEMORY])
             gradient = np.zeros(len(pool))
             value = walk_gradient(
                 np.ascontiguousarray(history),
@@ -96,8 +108,7 @@ class Total(_KernelOp):
                 np.ascontiguousarray(values),
                 np.ascontiguousarray(weights),
                 gradient,
-                np.empty((len(history), TAPE_WIDTH + memory)),
-                np.empty(memory),
+                *_blank_tape(history, actions),
             )
             return np.array(value), gradient
 
@@ -108,64 +119,59 @@ class Total(_KernelOp):
 
 
 class Terms(_KernelOp):
-    """The log-likelihood term of each interval, and the state in which each begins."""
+    """The log-likelihood term of each interval."""
 
-    kernels = (kernels.walk_terms,)
-    output_ranks = (1, 2)
+    kernels = (sum_terms,)
+    output_ranks = (1,)
 
     @staticmethod
-    def implement(walk_terms: Any) -> Any:
+    def implement(sum_terms: Any) -> Any:
         def terms(history: Any, actions: Any, units: Any, pool: Any, values: Any) -> Any:
             if len(values) != len(history):
                 raise ValueError("The observed values must be one for each interval of the log.")
-            n_units = int(history[-1, UNIT]) + 1
-            result, states = np.empty(len(history)), np.empty((len(history) + n_units, STATE_SIZE))
-            walk_terms(
+            result = np.zeros((1, len(history)))
+            sum_terms(
                 np.ascontiguousarray(history),
                 np.ascontiguousarray(actions),
                 np.ascontiguousarray(units),
-                np.ascontiguousarray(pool),
+                np.ascontiguousarray(pool).reshape(1, len(pool)),
                 np.ascontiguousarray(values),
+                np.arange(len(history)),
                 result,
-                states,
-                np.empty((n_units, actions[:, MEMORY].max() if len(actions) else 0)),
+                *_blank_tape(history, actions),
             )
-            return result, states
+            return result[0]
 
         return terms
 
     def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
-        return self._only(_POOL, Total()(*inputs, cotangents[0])[1], inputs, cotangents[1:])
+        return self._only(_POOL, Total()(*inputs, cotangents[0])[1], inputs)
 
 
 class TimesToAccumulate(_KernelOp):
     """How long each interval's cumulative intensity takes to reach an amount."""
 
-    kernels = (kernels.evaluate_states,)
+    kernels = (replay_all, evaluate_states)
     output_ranks = (1,)
 
     @staticmethod
-    def implement(evaluate_states: Any) -> Any:
-        def times(history: Any, units: Any, pool: Any, states: Any, amounts: Any) -> Any:
-            result = np.empty(len(history))
-            evaluate_states(
-                TIME_TO_ACCUMULATE,
+    def implement(replay_all: Any, evaluate_states: Any) -> Any:
+        def times(history: Any, actions: Any, units: Any, pool: Any, amounts: Any) -> Any:
+            (tape, pieces), result = _blank_tape(history, actions), np.empty(len(history))
+            replay_all(
                 np.ascontiguousarray(history),
+                np.ascontiguousarray(actions),
                 np.ascontiguousarray(units),
                 np.ascontiguousarray(pool),
-                np.ascontiguousarray(states),
-                np.arange(len(history)),
-                np.ascontiguousarray(amounts),
-                result,
+                tape,
+                pieces,
+                tape[:0],
             )
+            rows, amounts = np.arange(len(history)), np.ascontiguousarray(amounts)
+            evaluate_states(TIME_TO_ACCUMULATE, units[0, KIND], tape, rows, amounts, result)
             return result
 
         return times
-
-
-def times_to_failure(history: Any, actions: Any, units: Any, pool: Any, amounts: Any) -> Any:
-    states = Terms()(history, actions, units, pool, history[:, WIDTH])[1]
-    return TimesToAccumulate()(history, units, pool, states, amounts)
 
 
 PYTENSOR = SimpleNamespace(

@@ -9,6 +9,7 @@ from scipy.stats import qmc
 
 from bayes_pm.errors import InputError
 from bayes_pm.inference.structure import Structure
+from bayes_pm.parallel import serial_linear_algebra
 from bayes_pm.process.quantiles import quantiles_and_slopes
 from bayes_pm.process.walk import Floats
 
@@ -112,7 +113,7 @@ def climb(function: Any, start: Floats, bounds: Any = None) -> tuple[float, Floa
 
     if not np.isfinite(ceiling):
         return -np.inf, start
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), serial_linear_algebra():
         options = {"ftol": 1e-13, "gtol": 1e-4, "maxiter": 300}
         result = optimize.minimize(
             depth, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options

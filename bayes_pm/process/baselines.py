@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from bayes_pm.process.elementary import exp, log, one_minus_exp
 from bayes_pm.process.jit import inlined, subroutine
 from bayes_pm.process.state import State, unit_of_age
 
@@ -20,6 +21,7 @@ class Baseline(NamedTuple):
     log_scale: float
     log_factor: float
     factor: float
+    in_bulk: bool  # used in a loop that takes several intervals at once
 
 
 class Partials(NamedTuple):
@@ -37,7 +39,18 @@ class Partials(NamedTuple):
 def make_baseline(kind: int, first: float, second: float, log_factor: float) -> Baseline:
     log_shape = math.log(first) if kind == WEIBULL else 0.0
     log_scale = math.log(second) if kind == WEIBULL else 0.0
-    return Baseline(kind, first, second, log_shape, log_scale, log_factor, math.exp(log_factor))
+    factor = math.exp(log_factor)
+    return Baseline(kind, first, second, log_shape, log_scale, log_factor, factor, False)
+
+
+@inlined
+def _exp(baseline: Baseline, x: float) -> float:
+    return exp(x) if baseline.in_bulk else math.exp(x)
+
+
+@inlined
+def _log(baseline: Baseline, x: float) -> float:
+    return log(x) if baseline.in_bulk else math.log(x)
 
 
 @inlined
@@ -51,13 +64,18 @@ def _speed(state: State) -> float:
 
 
 @inlined
+def _speed_under(baseline: Baseline, state: State) -> float:
+    return exp(state.log_speed) if baseline.in_bulk else _speed(state)
+
+
+@inlined
 def _weibull_integral(baseline: Baseline, state: State, age: float) -> Partials:
     """The integral of ``m·h`` from age zero."""
     if age <= 0.0:
         return Partials(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     shape = baseline.first
-    log_age = math.log(age) - baseline.log_scale
-    value = math.exp(shape * log_age + _weibull_level(baseline, state))
+    log_age = _log(baseline, age) - baseline.log_scale
+    value = _exp(baseline, shape * log_age + _weibull_level(baseline, state))
     return Partials(
         value,
         shape * value / age,
@@ -82,7 +100,7 @@ def integral(baseline: Baseline, state: State, time: float) -> Partials:
             end.first - start.first,
             end.second - start.second,
         )
-    speed = _speed(state)
+    speed = _speed_under(baseline, state)
     slope = baseline.second * speed
     rise = slope * time
     # Factoring out the higher end keeps 0·inf away; the series keeps slope = 0 accurate.
@@ -90,9 +108,11 @@ def integral(baseline: Baseline, state: State, time: float) -> Partials:
     if steep < 1e-4:
         share, centre = 1.0 - steep / 2.0 + steep * steep / 6.0, 0.5 + steep / 12.0
     else:
-        drop = -math.expm1(-steep)
+        drop = one_minus_exp(steep) if baseline.in_bulk else -math.expm1(-steep)
         share, centre = drop / steep, 1.0 / drop - 1.0 / steep
-    peak = math.exp(baseline.first + state.log_multiplier + slope * state.age + max(rise, 0.0))
+    peak = _exp(
+        baseline, baseline.first + state.log_multiplier + slope * state.age + max(rise, 0.0)
+    )
     value = peak * time * share
     by_slope = value * (state.age + time * (centre if rise > 0.0 else 1.0 - centre))
     return Partials(value, slope * value, slope * by_slope, value, value, speed * by_slope)
@@ -104,7 +124,7 @@ def log_hazard(baseline: Baseline, state: State, time: float) -> Partials:
     age = state.age + time
     if baseline.kind == WEIBULL:
         shape = baseline.first
-        log_age = math.log(age) - baseline.log_scale
+        log_age = _log(baseline, age) - baseline.log_scale
         constant = baseline.log_shape - baseline.log_scale + _weibull_level(baseline, state)
         return Partials(
             constant + (shape - 1.0) * log_age,
@@ -114,21 +134,27 @@ def log_hazard(baseline: Baseline, state: State, time: float) -> Partials:
             1.0 / shape + log_age + state.log_speed,
             -shape * (1.0 / baseline.second),
         )
-    speed = _speed(state)
+    speed = _speed_under(baseline, state)
     slope = baseline.second * speed
     value = baseline.first + state.log_multiplier + slope * age
     return Partials(value, slope, slope * age, 1.0, 1.0, speed * age)
 
 
-@subroutine
-def hazard(baseline: Baseline, age: float) -> Partials:
+@inlined
+def hazard_inline(baseline: Baseline, age: float) -> Partials:
     """Return ``h`` itself at an age, for the effects that act on the intensity."""
     if baseline.kind == WEIBULL and age <= 0.0:
-        at_zero = 0.0 ** (baseline.first - 1.0) / baseline.second
+        shape = baseline.first
+        at_zero = 0.0 if shape > 1.0 else math.inf if shape < 1.0 else 1.0 / baseline.second
         return Partials(at_zero, 0.0, 0.0, 0.0, 0.0, 0.0)
-    log = log_hazard(baseline, unit_of_age(age), 0.0)
-    value = math.exp(log.value)
-    return Partials(value, value * log.age, 0.0, 0.0, value * log.first, value * log.second)
+    logged = log_hazard(baseline, unit_of_age(age), 0.0)
+    value = _exp(baseline, logged.value)
+    return Partials(
+        value, value * logged.age, 0.0, 0.0, value * logged.first, value * logged.second
+    )
+
+
+hazard = subroutine(hazard_inline.py_func)  # a call keeps it out of the other effects' way
 
 
 @inlined

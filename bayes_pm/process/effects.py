@@ -40,7 +40,7 @@ class Action(NamedTuple):
 
     code: int
     memory: int  # m of ARA with memory m
-    is_pm: bool
+    is_cm: float  # 1 or 0: a factor costs less than a branch that cannot be predicted
     rho: float  # or the restoration time
     theta: float
 
@@ -164,9 +164,9 @@ def apply_effect(action: Action, baseline: Baseline, state: State, pieces: Any) 
         offset,
         clock,
         memory,
-        0.0 if action.is_pm else since_pm,
+        action.is_cm * since_pm,
         0.0,
-        0.0 if action.is_pm else state.actions_since_pm + 1.0,
+        action.is_cm * (state.actions_since_pm + 1.0),
         state.actions + 1.0,
     )
 
@@ -183,8 +183,7 @@ def pull_back_effect(
     code, rho = action.code, action.rho
     age, log_speed, log_multiplier, offset, clock, memory, since_pm = after
     by_rho = by_theta = by_first = by_second = 0.0
-    if action.is_pm:
-        since_pm = 0.0
+    since_pm *= action.is_cm
     if code <= HYBRID:
         count, reached, reached_since_pm = _reach(action, state, pieces)
         by_rho = -age * reached - since_pm * reached_since_pm

@@ -50,6 +50,28 @@ def writes(dimensions: int, dtype: Any = numba.float64) -> Any:
     return numba.types.Array(dtype, dimensions, "C")
 
 
+def array_view(context: Any, builder: Any, kind: Any, data: Any, shape: Any, strides: Any) -> Any:
+    """Generate an array of Numba type ``kind`` over memory that it does not own."""
+    array, size = context.make_array(kind)(context, builder), kind.dtype.bitwidth // 8
+    context.populate_array(
+        array, data=data, shape=shape, strides=strides, itemsize=size, meminfo=None
+    )
+    return array._getvalue()
+
+
+@intrinsic(prefer_literal=True)
+def on_stack(_: Any, rows: Any, columns: Any) -> Any:
+    """Reserve a matrix of constant size, which lasts until the calling function returns."""
+
+    def generate(context: Any, builder: Any, signature: Any, shape: Any) -> Any:
+        number, width = context.get_value_type(numba.float64), columns.literal_value
+        data = cgutils.alloca_once(builder, number, size=rows.literal_value * width)
+        strides = [context.get_constant(numba.intp, stride) for stride in (8 * width, 8)]
+        return array_view(context, builder, writes(2), data, shape, strides)
+
+    return writes(2)(rows, columns), generate
+
+
 def _address(compiled: Any) -> int:
     return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
 

@@ -1,56 +1,128 @@
-"""Kernels that walk a history: log-likelihood terms, their exact gradient, and the states.
+"""The log-likelihood terms of a history, and their exact gradient.
 
-Parameters arrive as one flat ``pool``. The tables ``actions`` and ``units`` say which entry each
-action and unit uses (−1 stands for zero), so one compiled kernel serves every model.
+Both take a few hundred intervals at a time through three loops: replay them onto a tape, score
+the tape, and, for the gradient, carry the derivatives back along it. Only the second loop needs
+logarithms, and its rows are independent, so the processor scores several at once.
 """
 
 import math
 from typing import Any
 
 import numba
+import numpy as np
 
 from bayes_pm.process.baselines import (
+    LOGLINEAR,
     WEIBULL,
     Baseline,
-    cumulative_intensity,
-    hazard,
+    hazard_inline,
     integral,
-    intensity,
     log_hazard,
-    make_baseline,
-    time_to_accumulate,
-    virtual_age,
 )
-from bayes_pm.process.effects import (
-    KIJIMA1,
-    KIJIMA2,
-    MINIMAL,
-    Action,
-    Adjoint,
-    apply_effect,
-    close_piece,
-    pull_back_effect,
+from bayes_pm.process.effects import Adjoint, pull_back_effect
+from bayes_pm.process.elementary import exp, log
+from bayes_pm.process.jit import inlined, kernel, on_stack, reads, subroutine, writes
+from bayes_pm.process.state import State, advance, load_state
+from bayes_pm.process.tape import (
+    ACTION_ROW,
+    AGE_SLOT,
+    BASELINE,
+    FIRST_SLOT,
+    KIND,
+    LIMIT,
+    LOG_FACTOR_SLOT,
+    RHO_SLOT,
+    SCORED,
+    SECOND_SLOT,
+    TABLES,
+    TAPE_WIDTH,
+    TERM,
+    THETA_SLOT,
+    UNIT,
+    WIDTH,
+    action_of,
+    load_baseline,
+    replay,
 )
-from bayes_pm.process.jit import inlined, kernel, reads, subroutine, writes
-from bayes_pm.process.state import STATE_SIZE, State, advance, load_state, store_state, unit_of_age
 
-# Columns of ``history``. An interval ends in a failure if it is shorter than its LIMIT.
-WIDTH, LIMIT, ACTION_ROW, UNIT, SCORED = range(5)
-# Columns of ``actions``.
-CODE, MEMORY, IS_PM, RHO_SLOT, THETA_SLOT = range(5)
-# Columns of ``units``, which has one row if all units are alike. KIND is the baseline's code.
-FIRST_SLOT, SECOND_SLOT, LOG_FACTOR_SLOT, AGE_SLOT, KIND = range(5)
-# A row of the tape holds a state, four derivatives by it, and the remembered pieces.
-TAPE_WIDTH = STATE_SIZE + 4
-# What `evaluate_states` can return.
-VIRTUAL_AGE, INTENSITY, CUMULATIVE_INTENSITY, TIME_TO_ACCUMULATE = range(4)
-
-_TABLES = (reads(2), reads(2, numba.int64), reads(2, numba.int64))
+# A tape needs this many rows beyond the intervals of the longest unit. So few stay in the cache.
+BATCH = 128
+_TILE = 40
 
 
 @inlined
-def pooled(pool: Any, slot: int) -> float:
-    return pool[slot] if slot >= 0 else 0.0
+def _term(baseline: Baseline, state: State, time: float, failed: bool) -> Any:
+    """One interval's term, then its derivatives by the state (4) and by the unit (3)."""
+    offset, factor = state.offset, baseline.factor
+    log_rate = log_hazard(baseline, state, time)  # up here, the integral shares its logarithm
+    area = integral(baseline, state, time)
+    expected = factor * (area.value - offset * time)
+    value, by_log_factor, by_offset = -expected, -expected, factor * time
+    by_age, by_speed = -factor * area.age, -factor * area.log_speed
+    by_multiplier = -factor * area.log_multiplier
+    by_first, by_second = -factor * area.first, -factor * area.second
+    if failed:
+        log_intensity, ratio = log_rate.value, 1.0
+        if offset != 0.0:
+            raw = exp(log_rate.value)
+            log_intensity, ratio = log(raw - offset), raw / (raw - offset)
+            by_offset -= 1.0 / (raw - offset)
+        value += log_intensity + baseline.log_factor
+        by_log_factor += 1.0
+        by_age += ratio * log_rate.age
+        by_speed += ratio * log_rate.log_speed
+        by_multiplier += ratio
+        by_first += ratio * log_rate.first
+        by_second += ratio * log_rate.second
+    negative_age = baseline.kind == WEIBULL and state.age < 0.0
+    too_low = offset > 0.0 and hazard_inline(baseline, state.age).value < offset * (1 - 1e-9)
+    if negative_age or too_low or not value < math.inf:
+        value = -math.inf
+    return value, by_age, by_speed, by_multiplier, by_offset, by_first, by_second, by_log_factor
+
+
+@inlined
+def _score_tile(kind: int, offsets: bool, count: int, tile: Any) -> None:
+    """Replace each column's state, baseline, time and failure by a term and its derivatives."""
+    for k in range(count):
+        v = tile[:, k]
+        state = State(v[0], v[1], v[2], v[3] if offsets else 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+        baseline = Baseline(kind, v[4], v[5], v[6], v[7], v[8], v[9], True)
+        for row, number in enumerate(_term(baseline, state, v[10], v[11] > 0.0)):
+            tile[row, k] = number
+
+
+@subroutine
+def _score(kind: int, history: Any, values: Any, tape: Any) -> None:
+    """Write on the tape the term for each of ``values``, taken as its interval's length."""
+    # Intervals go side by side in a tile, as the processor needs them.
+    tile = on_stack(12, _TILE)
+    for start in range(0, len(values), _TILE):
+        used, offsets = min(_TILE, len(values) - start), False
+        count = used + -used % 4  # a few repeats cost less than scoring the rest one by one
+        for k in range(count):
+            i = np.uint64(start + min(k, used - 1))
+            for field in range(4):
+                tile[field, k] = tape[i, field]
+            for field in range(6):
+                tile[4 + field, k] = tape[i, BASELINE + field]
+            tile[10, k], tile[11, k] = values[i], values[i] < history[i, LIMIT]
+            offsets |= tile[3, k] != 0.0
+        # Each copy of the loop is compiled without the others' arithmetic.
+        if kind == WEIBULL and offsets:
+            _score_tile(WEIBULL, True, count, tile)
+        elif kind == WEIBULL:
+            _score_tile(WEIBULL, False, count, tile)
+        elif offsets:
+            _score_tile(LOGLINEAR, True, count, tile)
+        else:
+            _score_tile(LOGLINEAR, False, count, tile)
+        for k in range(used):
+            i = np.uint64(start + k)
+            for field in range(TAPE_WIDTH - TERM):
+                tape[i, TERM + field] = tile[field, k]
+            if not 0.0 <= values[i] <= history[i, LIMIT]:
+                tape[i, TERM] = -math.inf
 
 
 @inlined
@@ -60,189 +132,57 @@ def _add(gradient: Any, slot: int, amount: float) -> None:
 
 
 @inlined
-def baseline_of(pool: Any, units: Any, row: int) -> Baseline:
-    first, second = pool[units[row, FIRST_SLOT]], pool[units[row, SECOND_SLOT]]
-    return make_baseline(units[row, KIND], first, second, pooled(pool, units[row, LOG_FACTOR_SLOT]))
-
-
-@inlined
-def action_of(pool: Any, actions: Any, row: int) -> Action:
-    return Action(
-        actions[row, CODE],
-        actions[row, MEMORY],
-        actions[row, IS_PM] == 1,
-        pooled(pool, actions[row, RHO_SLOT]),
-        pooled(pool, actions[row, THETA_SLOT]),
-    )
-
-
-@inlined
-def _term(baseline: Baseline, state: State, time: float, failed: bool) -> Any:
-    """One interval's term, then its derivatives by the state (4) and by the unit (3)."""
-    offset, factor = state.offset, baseline.factor
-    log = log_hazard(baseline, state, time)  # up here, the integral shares its logarithm
-    area = integral(baseline, state, time)
-    expected = factor * (area.value - offset * time)
-    value, by_log_factor, by_offset = -expected, -expected, factor * time
-    by_age, by_speed = -factor * area.age, -factor * area.log_speed
-    by_multiplier = -factor * area.log_multiplier
-    by_first, by_second = -factor * area.first, -factor * area.second
-    if failed:
-        log_intensity, ratio = log.value, 1.0
-        if offset != 0.0:
-            raw = math.exp(log.value)
-            log_intensity, ratio = math.log(raw - offset), raw / (raw - offset)
-            by_offset -= 1.0 / (raw - offset)
-        value += log_intensity + baseline.log_factor
-        by_log_factor += 1.0
-        by_age += ratio * log.age
-        by_speed += ratio * log.log_speed
-        by_multiplier += ratio
-        by_first += ratio * log.first
-        by_second += ratio * log.second
-    negative_age = baseline.kind == WEIBULL and state.age < 0.0
-    negative_intensity = offset > 0.0 and hazard(baseline, state.age).value < offset * (1 - 1e-9)
-    if negative_age or negative_intensity or not value < math.inf:
-        value = -math.inf
-    return value, by_age, by_speed, by_multiplier, by_offset, by_first, by_second, by_log_factor
-
-
-@subroutine
-def _walk_terms(
+def _pull_back(
     history: Any,
     actions: Any,
     units: Any,
     pool: Any,
-    values: Any,
-    terms: Any,
-    states: Any,
-    pieces: Any,
-) -> None:
-    """Score ``values`` as the intervals' lengths, each given the history before it.
-
-    If ``states`` has rows, it receives the state at the start of each interval and then the
-    state at each unit's end, and ``pieces`` has a row for each unit instead of a single one.
-    """
-    record = len(states) > 0
-    baseline = baseline_of(pool, units, 0)
-    i = seen = 0
-    while i < len(history):
-        unit = history[i, UNIT]
-        unit_row = int(unit) if len(units) > 1 else 0
-        if len(units) > 1:
-            baseline = baseline_of(pool, units, unit_row)
-        state = unit_of_age(pooled(pool, units[unit_row, AGE_SLOT]))
-        remembered = pieces[seen if record else 0]
-        for k in range(len(remembered)):
-            remembered[k] = 0.0
-        while i < len(history) and history[i, UNIT] == unit:
-            if record:
-                store_state(state, states, i)
-            terms[i] = 0.0
-            if history[i, SCORED] > 0.0:
-                terms[i] = _term(baseline, state, values[i], values[i] < history[i, LIMIT])[0]
-                if not 0.0 <= values[i] <= history[i, LIMIT]:
-                    terms[i] = -math.inf
-            state = advance(state, history[i, WIDTH])
-            if history[i, ACTION_ROW] >= 0.0:
-                close_piece(state, remembered)
-                action = action_of(pool, actions, int(history[i, ACTION_ROW]))
-                state = apply_effect(action, baseline, state, remembered)
-            i += 1
-        if record:
-            store_state(state, states, len(history) + seen)
-        seen += 1
-
-
-walk_terms = kernel(*_TABLES, reads(1), reads(1), writes(1), writes(2), writes(2))(
-    _walk_terms.py_func
-)
-
-
-@inlined
-def _narrowed(by_age_alone: bool, pool: Any, actions: Any, row: int) -> Action:
-    """`action_of`, in a form that shows the compiler which effects cannot occur."""
-    code, memory, is_pm, rho, theta = action_of(pool, actions, row)
-    if by_age_alone:
-        code = KIJIMA2 if code == KIJIMA2 else KIJIMA1 if code == KIJIMA1 else MINIMAL
-    return Action(code, memory, is_pm, rho, theta)
-
-
-@inlined
-def _walk_gradient(
-    by_age_alone: bool,
-    history: Any,
-    actions: Any,
-    units: Any,
-    pool: Any,
-    values: Any,
     weights: Any,
-    gradient: Any,
     tape: Any,
     pieces: Any,
+    gradient: Any,
 ) -> float:
-    total = 0.0
-    pieces = pieces[:0] if by_age_alone else pieces
-    baseline = baseline_of(pool, units, 0)
-    i = 0
-    while i < len(history):
-        start, unit = i, history[i, UNIT]
-        unit_row = int(unit) if len(units) > 1 else 0
-        if len(units) > 1:
-            baseline = baseline_of(pool, units, unit_row)
-        if by_age_alone:
-            baseline = Baseline(WEIBULL, *baseline[1:])
-        state = unit_of_age(pooled(pool, units[unit_row, AGE_SLOT]))
-        for k in range(len(pieces)):
-            pieces[k] = 0.0
-        by_first = by_second = by_log_factor = 0.0
-        while True:
-            row = i - start
-            weight = history[i, SCORED] * (weights[i] if len(weights) > 0 else 1.0)
-            term = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-            if weight != 0.0:
-                term = _term(baseline, state, values[i], values[i] < history[i, LIMIT])
-            total += weight * term[0]
-            for k in range(4):
-                tape[row, STATE_SIZE + k] = weight * term[1 + k]
-            by_first += weight * term[5]
-            by_second += weight * term[6]
-            by_log_factor += weight * term[7]
-            i += 1
-            if i == len(history) or history[i, UNIT] != unit:
-                break  # nothing follows a unit's last action
-            state = advance(state, history[i - 1, WIDTH])
-            if history[i - 1, ACTION_ROW] >= 0.0:
-                close_piece(state, pieces)
-                store_state(state, tape, row)
-                for k in range(len(pieces)):
-                    tape[row, TAPE_WIDTH + k] = pieces[k]
-                action = _narrowed(by_age_alone, pool, actions, int(history[i - 1, ACTION_ROW]))
-                state = apply_effect(action, baseline, state, pieces)
-
-        for k in range(len(pieces)):  # from here on, the derivatives by the pieces
-            pieces[k] = 0.0
+    """Return the weighted sum of a scored tape's terms, and add its gradient to ``gradient``."""
+    total, by_pieces = 0.0, pieces[-1]
+    i = len(history) - 1
+    while i >= 0:
+        last, unit = i, history[i, UNIT]
+        for k in range(len(by_pieces)):
+            by_pieces[k] = 0.0
         by = Adjoint(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-        for j in range(i - 1, start - 1, -1):
-            row, action_row = j - start, int(history[j, ACTION_ROW])
-            if j < i - 1 and action_row >= 0:
-                action = _narrowed(by_age_alone, pool, actions, action_row)
+        by_first = by_second = by_log_factor = 0.0
+        while i >= 0 and history[i, UNIT] == unit:
+            row = int(history[i, ACTION_ROW])
+            if i < last and row >= 0:  # nothing follows a unit's last action
                 by, by_rho, by_theta, first, second = pull_back_effect(
-                    action, baseline, load_state(tape, row), tape[row, TAPE_WIDTH:], by, pieces
+                    action_of(pool, actions, row),
+                    load_baseline(units[0, KIND], tape, i),
+                    advance(load_state(tape, i), history[i, WIDTH]),
+                    pieces[i],
+                    by,
+                    by_pieces,
                 )
-                _add(gradient, actions[action_row, RHO_SLOT], by_rho)
-                _add(gradient, actions[action_row, THETA_SLOT], by_theta)
+                _add(gradient, actions[row, RHO_SLOT], by_rho)
+                _add(gradient, actions[row, THETA_SLOT], by_theta)
                 by_first += first
                 by_second += second
-            by = Adjoint(
-                by.age + tape[row, STATE_SIZE],
-                by.log_speed + tape[row, STATE_SIZE + 1],
-                by.log_multiplier + tape[row, STATE_SIZE + 2],
-                by.offset + tape[row, STATE_SIZE + 3],
-                by.clock,
-                by.memory,
-                by.since_pm,
-            )
+            weight = history[i, SCORED] * (weights[i] if len(weights) > 0 else 1.0)
+            if weight != 0.0:
+                total += weight * tape[i, TERM]
+                by = Adjoint(
+                    by.age + weight * tape[i, TERM + 1],
+                    by.log_speed + weight * tape[i, TERM + 2],
+                    by.log_multiplier + weight * tape[i, TERM + 3],
+                    by.offset + weight * tape[i, TERM + 4],
+                    by.clock,
+                    by.memory,
+                    by.since_pm,
+                )
+                by_first += weight * tape[i, TERM + 5]
+                by_second += weight * tape[i, TERM + 6]
+                by_log_factor += weight * tape[i, TERM + 7]
+            i -= 1
+        unit_row = int(unit) if len(units) > 1 else 0
         _add(gradient, units[unit_row, FIRST_SLOT], by_first)
         _add(gradient, units[unit_row, SECOND_SLOT], by_second)
         _add(gradient, units[unit_row, LOG_FACTOR_SLOT], by_log_factor)
@@ -250,7 +190,7 @@ def _walk_gradient(
     return total
 
 
-@kernel(*_TABLES, reads(1), reads(1), reads(1), writes(1), writes(2), writes(1))
+@kernel(*TABLES, reads(1), reads(1), reads(1), writes(1), writes(2), writes(2))
 def walk_gradient(
     history: Any,
     actions: Any,
@@ -265,19 +205,18 @@ def walk_gradient(
     """Return the weighted sum of the terms and add its gradient by ``pool`` to ``gradient``.
 
     Empty ``weights`` count every term once. Reverse mode, so the cost does not grow with the
-    number of parameters. ``tape`` needs a row for each interval of the longest history.
+    number of parameters.
     """
-    arguments = history, actions, units, pool, values, weights, gradient, tape, pieces
-    highest = 0
-    for row in range(len(actions)):
-        highest = max(highest, actions[row, CODE])
-    # The same code twice: for the commonest effects, the compiler drops most of the state.
-    if highest <= KIJIMA2 and units[0, KIND] == WEIBULL:
-        return _walk_gradient(True, *arguments)
-    return _walk_gradient(False, *arguments)
+    total = 0.0
+    while len(history) > 0:
+        count = replay(history, actions, units, pool, BATCH, tape, pieces, tape[:0])
+        _score(units[0, KIND], history, values[:count], tape)
+        total += _pull_back(history[:count], actions, units, pool, weights, tape, pieces, gradient)
+        history, values, weights = history[count:], values[count:], weights[count:]
+    return total
 
 
-@kernel(*_TABLES, reads(2), reads(1), reads(1, numba.int64), writes(2), writes(1), writes(2))
+@kernel(*TABLES, reads(2), reads(1), reads(1, numba.int64), writes(2), writes(2), writes(2))
 def sum_terms(
     history: Any,
     actions: Any,
@@ -286,37 +225,17 @@ def sum_terms(
     values: Any,
     points: Any,
     sums: Any,
-    terms: Any,
+    tape: Any,
     pieces: Any,
 ) -> None:
     """For each row of ``pools``, add every interval's term to its column ``points`` of ``sums``."""
-    for draw in range(len(pools)):
-        _walk_terms(history, actions, units, pools[draw], values, terms, pieces[:0], pieces)
-        for i in range(len(history)):
-            if points[i] >= 0:
-                sums[draw, points[i]] += terms[i]
-
-
-@kernel(numba.int64, *_TABLES[::2], reads(1), reads(2), reads(1, numba.int64), reads(1), writes(1))
-def evaluate_states(
-    quantity: int,
-    history: Any,
-    units: Any,
-    pool: Any,
-    states: Any,
-    rows: Any,
-    arguments: Any,
-    results: Any,
-) -> None:
-    """Evaluate a quantity within the intervals ``rows``, from the states `walk_terms` recorded."""
-    for k in range(len(rows)):
-        baseline = baseline_of(pool, units, int(history[rows[k], UNIT]) if len(units) > 1 else 0)
-        state = load_state(states, rows[k])
-        if quantity == VIRTUAL_AGE:
-            results[k] = virtual_age(advance(state, arguments[k]))
-        elif quantity == INTENSITY:
-            results[k] = intensity(baseline, state, arguments[k])
-        elif quantity == CUMULATIVE_INTENSITY:
-            results[k] = cumulative_intensity(baseline, state, arguments[k])
-        else:
-            results[k] = time_to_accumulate(baseline, state, arguments[k])
+    start = 0
+    while start < len(history):
+        rest, count = history[start:], len(history)
+        for draw in range(len(pools)):
+            count = replay(rest, actions, units, pools[draw], BATCH, tape, pieces, tape[:0])
+            _score(units[0, KIND], rest, values[start : start + count], tape)
+            for i in range(count):
+                if points[start + i] >= 0 and rest[i, SCORED] > 0.0:
+                    sums[draw, points[start + i]] += tape[i, TERM]
+        start += count

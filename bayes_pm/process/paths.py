@@ -12,10 +12,10 @@ import numba
 from bayes_pm.process.baselines import Baseline, cumulative_intensity, time_to_accumulate
 from bayes_pm.process.effects import KIJIMA2, PERFECT, Action, apply_effect, close_piece
 from bayes_pm.process.jit import inlined, kernel, reads, subroutine, writes
-from bayes_pm.process.likelihood import MEMORY, action_of, baseline_of
 from bayes_pm.process.quantiles import look_up
 from bayes_pm.process.state import STATE_SIZE, State, advance, load_state, unit_of_age
 from bayes_pm.process.streams import exponential, normal, substream
+from bayes_pm.process.tape import action_of, baseline_of, longest_memory
 from bayes_pm.process.triggers import load_triggers, watched_wait
 
 # What can happen, beside CM (0) and the types of PM (1 and up).
@@ -88,7 +88,7 @@ def _drawn_action(setup: Any, job: int, position: int, key: Any, count: int) -> 
     if scatter[position, 1, 0] >= 0:
         score = theta + pool[scatter[position, 1, 1]] * normal(stream, 2 * count + 1)
         theta = look_up(tables[scatter[position, 1, 0]], score)[0]
-    return Action(action.code, action.memory, action.is_pm, rho, theta)
+    return Action(action.code, action.memory, action.is_cm, rho, theta)
 
 
 @subroutine
@@ -139,9 +139,7 @@ def _run_path(
     if triggers.watches > 0.0:
         plan_baseline = baseline_of(plan_pools[0], plan_units, 0)
     state, plan_state = load_state(starts, row), load_state(starts[:, STATE_SIZE:], row)
-    memory = 0
-    for k in range(len(actions)):
-        memory = max(memory, actions[k, MEMORY])
+    memory = longest_memory(actions)
     for k in range(len(scratch)):
         scratch[k] = start[START_WIDTH + k]
     pieces, plan_pieces = scratch[:memory], scratch[memory:]

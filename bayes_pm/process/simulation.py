@@ -166,7 +166,7 @@ class Simulation:
             return events[:count]
 
         total = len(self.population) * batches
-        blocks = min(max(total * each // _WORTH_A_THREAD, 1), 4 * thread_count(), total)
+        blocks = min(max(total * each // _WORTH_A_THREAD, 1), 16 * thread_count(), total)
         cuts = np.linspace(0, total, blocks + 1).astype(int).tolist()
         return tallies, in_threads(block, list(pairwise(cuts)))
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from bayes_pm.events.intervals import CM
 from bayes_pm.events.log import EventLog
 from bayes_pm.parallel import in_threads
-from bayes_pm.process import likelihood as kernels
+from bayes_pm.process import likelihood, tape
 from bayes_pm.process.catalogue import Process
 from bayes_pm.process.state import STATE_SIZE
 
@@ -22,10 +22,10 @@ UNIT_EXTRAS = ("log_multiplier", "initial_age")
 # Sums are taken block by block in a fixed order, so the number of threads cannot change them.
 _BLOCK = 50_000
 _QUANTITIES = {
-    "virtual_age": kernels.VIRTUAL_AGE,
-    "intensity": kernels.INTENSITY,
-    "cumulative_intensity": kernels.CUMULATIVE_INTENSITY,
-    "time_to_accumulate": kernels.TIME_TO_ACCUMULATE,
+    "virtual_age": tape.VIRTUAL_AGE,
+    "intensity": tape.INTENSITY,
+    "cumulative_intensity": tape.CUMULATIVE_INTENSITY,
+    "time_to_accumulate": tape.TIME_TO_ACCUMULATE,
 }
 
 
@@ -37,10 +37,10 @@ def effect_positions(process: Process, log: EventLog) -> Integers:
 
 def action_table(process: Process, slots: Mapping[str, Any], positions: Integers) -> Integers:
     """Describe actions with these effects. ``slots`` places each quality in the pool."""
-    effects = [(e.code, e.memory, k > 0, -1, -1) for k, e in enumerate(process.effects)]
+    effects = [(e.code, e.memory, k == 0, -1, -1) for k, e in enumerate(process.effects)]
     table = np.array(effects, dtype=np.int64)[positions]
     for name, kind, position in process.qualities():
-        column = kernels.THETA_SLOT if kind == "theta" else kernels.RHO_SLOT
+        column = tape.THETA_SLOT if kind == "theta" else tape.RHO_SLOT
         table[positions == position, column] = slots[name]
     return table
 
@@ -160,8 +160,7 @@ class Walk:
 
         def block(rows: slice) -> tuple[float, Floats]:
             gradient = np.zeros(len(pool))
-            memory = self.process.memory
-            total = kernels.walk_gradient(
+            total = likelihood.walk_gradient(
                 self.history[rows],
                 self.actions,
                 self.units,
@@ -169,8 +168,7 @@ class Walk:
                 self.widths[rows],
                 np.empty(0),
                 gradient,
-                np.empty((self._longest, kernels.TAPE_WIDTH + memory)),
-                np.empty(memory),
+                *_blank_tape(self._longest + likelihood.BATCH, self.process.memory),
             )
             return total, gradient
 
@@ -191,8 +189,7 @@ class Walk:
         sums = np.zeros((len(pools), points.max() + 1))
 
         def block(draws: slice) -> None:
-            scratch = np.empty(len(history)), np.empty((1, self.process.memory))
-            kernels.sum_terms(
+            likelihood.sum_terms(
                 history,
                 self.actions,
                 self.units,
@@ -200,7 +197,7 @@ class Walk:
                 widths,
                 points,
                 sums[draws],
-                *scratch,
+                *_blank_tape(self._longest + likelihood.BATCH, self.process.memory),
             )
 
         step = max(4 * _BLOCK // len(history), 1)
@@ -217,8 +214,11 @@ class Walk:
 
     def final_states(self, pool: Floats) -> tuple[Floats, Floats]:
         """Return each unit's state and remembered pieces at the end of its history."""
-        states, pieces = record_states(*self.tables, pool)
-        return states[len(self.history) :], pieces
+        ends = np.empty((self.n_units, STATE_SIZE + self.process.memory))
+        tape.replay_all(
+            *self.tables, pool, *_blank_tape(len(self.history), self.process.memory), ends
+        )
+        return ends[:, :STATE_SIZE], ends[:, STATE_SIZE:]
 
     def evaluate(
         self, quantity: str, pools: Floats, rows: Integers, arguments: ArrayLike
@@ -237,16 +237,8 @@ class Walk:
         )
 
 
-def record_states(
-    history: Floats, actions: Integers, units: Integers, pool: Floats
-) -> tuple[Floats, Floats]:
-    """Return the state at each interval's start and each unit's end, and the units' pieces."""
-    n_units = int(history[-1, kernels.UNIT]) + 1
-    states = np.empty((len(history) + n_units, STATE_SIZE))
-    pieces = np.empty((n_units, actions[:, kernels.MEMORY].max(initial=0)))
-    widths = history[:, kernels.WIDTH].copy()
-    kernels.walk_terms(history, actions, units, pool, widths, np.empty(len(widths)), states, pieces)
-    return states, pieces
+def _blank_tape(rows: int, memory: int) -> tuple[Floats, Floats]:
+    return np.empty((rows, tape.TAPE_WIDTH)), np.empty((rows + 1, memory))
 
 
 def evaluate_along(
@@ -259,9 +251,11 @@ def evaluate_along(
     arguments: Floats,
 ) -> Floats:
     """`Walk.evaluate` for one pool, on bare tables."""
-    states, _ = record_states(history, actions, units, pool)
+    states, pieces = _blank_tape(len(history), int(actions[:, tape.MEMORY].max(initial=0)))
+    tape.replay_all(history, actions, units, pool, states, pieces, states[:0])
     results = np.empty(len(rows))
     rows, arguments = np.ascontiguousarray(rows, dtype=np.int64), np.ascontiguousarray(arguments)
-    code = _QUANTITIES[quantity]
-    kernels.evaluate_states(code, history, units, pool, states, rows, arguments, results)
+    tape.evaluate_states(
+        _QUANTITIES[quantity], units[0, tape.KIND], states, rows, arguments, results
+    )
     return results

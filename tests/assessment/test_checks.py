@@ -173,7 +173,7 @@ def test_the_right_model_passes(fleet_checks):
     ],
 )
 def test_each_check_finds_its_fault(scenario, names, words):
-    wrong = replace(WRONG[scenario], units=100)
+    wrong = replace(WRONG[scenario], units=400 if scenario == "units differ" else 100)
     fit = fitted(simulate(wrong, 1), cm=wrong.fitted, pm=wrong.fitted)
     checks = bpm.checks.run(fit, **QUICK)
     assert [checks[name].status for name in names] == ["fails"] * len(names)

@@ -2,9 +2,9 @@ from .assessment import checks as checks
 from .assessment.averaging import average as average
 from .assessment.calibration import calibrate as calibrate
 from .assessment.comparison import compare as compare
-from .assessment.comparison import standard_models as standard_models
 from .assessment.loo import loo as loo
 from .assessment.quality import quality as quality
+from .assessment.standard import standard_models as standard_models
 from .decisions import policies as policies
 from .decisions import sensitivity as sensitivity
 from .decisions import three_grade as three_grade

@@ -1,13 +1,17 @@
-"""How results show themselves in a terminal and in a notebook."""
+"""How numbers, names and results are written for a reader, in a terminal or a notebook."""
 
 from __future__ import annotations
 
 import html
 import math
+from collections.abc import Iterable, Sequence
+from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_LISTED = 6
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -67,3 +71,40 @@ class Plottable(Displayable):
         import bayes_pm
 
         return bayes_pm.plot(self, ax=ax, **options)
+
+
+def listing(items: Iterable[object], total: int, limit: int = _LISTED) -> str:
+    """Join the first few of `total` items, and count the rest."""
+    shown = ", ".join(str(item) for item in islice(items, limit))
+    return shown if total <= limit else f"{shown} and {total - limit:,} more"
+
+
+def quoted(items: Sequence[object], limit: int = _LISTED) -> str:
+    """List the user's own words, in quotes."""
+    return listing((repr(str(item)) for item in items), len(items), limit)
+
+
+def span(time: float, time_unit: str | None) -> str:
+    """Write a length of time with its unit: to three digits, unless it is a whole number."""
+    time = time if float(time).is_integer() else float(f"{time:.3g}")
+    return f"{number(time)} {time_unit or 'time units'}"
+
+
+def ordinal(count: float) -> str:
+    n = int(count)
+    return f"{n}{'th' if 10 < n % 100 < 14 else {1: 'st', 2: 'nd', 3: 'rd'}.get(n % 10, 'th')}"
+
+
+def per(time_unit: str | None) -> str:
+    """Return ``per hour``."""
+    return f"per {(time_unit or 'time unit').removesuffix('s')}"
+
+
+def rate_in_words(rate: float, time_unit: str | None) -> str:
+    """Write a cost rate, as in ``0.031 per hour``."""
+    return "infinite" if rate == math.inf else f"{number(rate)} {per(time_unit)}"
+
+
+def listed(names: Sequence[str], limit: int = 3) -> str:
+    """List the package's own labels, which need no quotes."""
+    return listing(names, len(names), limit)

@@ -2,6 +2,8 @@
 
 import os
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 
 class InputError(ValueError):
@@ -15,3 +17,12 @@ class BayesPMWarning(UserWarning):
 def warn(message: str) -> None:
     """Issue a `BayesPMWarning` that points at the caller's own line."""
     warnings.warn(message, BayesPMWarning, skip_file_prefixes=(os.path.dirname(__file__) + os.sep,))
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Say where a mistake lies: in which file, key or row."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None

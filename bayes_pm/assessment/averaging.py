@@ -9,14 +9,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from bayes_pm.arrays import Floats
 from bayes_pm.assessment.loo import cross_validate, scored_log
 from bayes_pm.assessment.standard import identities
-from bayes_pm.display import Plottable, plural
+from bayes_pm.display import Plottable, listed, plural
 from bayes_pm.errors import InputError, warn
 from bayes_pm.events.log import EventLog
 from bayes_pm.inference.fit import Fit
 from bayes_pm.inference.model import Model
-from bayes_pm.process.walk import Floats
 
 PRIOR_POINTS = 1.0  # the worth of the weights' prior, in held-out points
 _NEGLIGIBLE_WEIGHT = 0.01
@@ -175,12 +175,6 @@ def mixture(fits: Mapping[str, Fit], weights: Mapping[str, float]) -> Average:
     ]
     components = tuple((float(weights[label]), fits[label]) for label in labels)
     return Average(components, tuple(labels), fits[labels[0]].log, tuple(warnings))
-
-
-def listed(names: Sequence[str], most: int = 3) -> str:
-    """Return the first few names, and how many more there are."""
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + more
 
 
 def _given_weights(

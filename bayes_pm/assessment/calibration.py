@@ -5,23 +5,26 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache, partial
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
+from bayes_pm.arguments import check_counts
+from bayes_pm.arrays import Floats, Integers
 from bayes_pm.display import Plottable, number, plural
 from bayes_pm.errors import InputError
 from bayes_pm.events.log import EventLog
-from bayes_pm.inference.fitting import check_counts, draw_prior, sample_posterior
+from bayes_pm.inference.fitting import sample_posterior
 from bayes_pm.inference.model import Model
+from bayes_pm.inference.prior_draws import draw_prior
 from bayes_pm.inference.replicates import Explosion, replicate_log
+from bayes_pm.inference.restating import with_explicit_priors
 from bayes_pm.inference.structure import Structure
 from bayes_pm.inference.target import values_from_scores
 from bayes_pm.parallel import Seed, child_seed, resolve_seed, run_tasks
-from bayes_pm.process.walk import Floats, Integers
 
 KEPT_DRAWS = 99  # so ranks run from 0 to 99
 LEVELS = np.arange(1, 20) / 20  # where the ranks' distribution is compared with the uniform
@@ -135,17 +138,6 @@ def uniformity(ranks: Integers) -> float:
     observed = _least_tail(counts_below(ranks), len(ranks)) * (1 + 1e-9)
     as_far = np.searchsorted(least_tails_by_chance(len(ranks)), observed)
     return float((as_far + 1) / (_NULL_SAMPLES + 1))
-
-
-def with_explicit_priors(structure: Structure) -> Model:
-    """Return the model with its default priors written out, so that no other log rescales them."""
-    priors: dict[str, object] = {name: p.prior for name, p in structure.parameters.items()}
-    for name, varying in structure.varying.items():
-        if varying.distribution is None:
-            spread = structure.parameters[f"{name}_spread"].prior
-            del priors[f"{name}_spread"]
-            priors[name] = replace(varying, mean=structure.parameters[name].prior, spread=spread)
-    return structure.model.with_priors(**priors)
 
 
 def _replicate(

@@ -118,6 +118,15 @@ def _score(task: _Task) -> _Scored:
     return _Scored(None if isinstance(candidate, Fit) else packed(fit), score, row)
 
 
+def _read(models: Any) -> Any:
+    """Replace each name of a definition by its model."""
+    if isinstance(models, Mapping):
+        return dict(zip(models, _read(models.values()), strict=True))
+    if isinstance(models, str) or not isinstance(models, Iterable):
+        return models
+    return [Model.from_toml(item) if isinstance(item, str) else item for item in models]
+
+
 def _description(model: Model) -> dict[str, str]:
     pm = model.pm if isinstance(model.pm, str) else "+".join(model.pm.values())
     return {"baseline": model.baseline, "cm": model.cm, "pm": pm}
@@ -132,7 +141,7 @@ def _against_leader(elpd: np.ndarray, leader: np.ndarray) -> dict[str, Any]:
 
 def compare(
     log: EventLog,
-    models: Iterable[Model | Fit] | Mapping[str, Model | Fit] | None = None,
+    models: Iterable[Model | Fit | str] | Mapping[str, Model | Fit | str] | None = None,
     *,
     by: str = "auto",
     max_refits: int | None = None,
@@ -148,8 +157,9 @@ def compare(
     Parameters
     ----------
     log : EventLog
-    models : iterable or mapping of Model or Fit, optional
+    models : iterable or mapping of Model, Fit or str, optional
         By default, `standard_models`. A mapping's keys name the rows. Fits must be of this log.
+        A string names a definition, as for `Model.from_toml`.
     by : {"auto", "unit", "interval", "future"}
     max_refits : int, optional
         What to hold out, and how often each model may be refitted, as for `loo`.
@@ -180,7 +190,7 @@ def compare(
     check_fit_options(fit_options)
     check_budget(max_refits)
     by, seed = resolve_by(log, by), resolve_seed(random_seed)
-    candidates = labelled(standard_models(log) if models is None else models, (Model, Fit))
+    candidates = labelled(standard_models(log) if models is None else _read(models), (Model, Fit))
     ready = {label: fit for label, fit in candidates.items() if isinstance(fit, Fit)}
     for fit in ready.values():
         scored_log(fit)

@@ -10,19 +10,13 @@ from collections.abc import Mapping
 import numpy as np
 from scipy import special
 
+from bayes_pm.arrays import Floats, Integers
 from bayes_pm.inference.fit import Fit
-from bayes_pm.inference.structure import Structure
-from bayes_pm.process.quantiles import SCORES
-from bayes_pm.process.walk import Floats, Integers, effect_positions
+from bayes_pm.inference.target import free_scores
+from bayes_pm.process.walk import effect_positions
 
 NODES = 31  # prime, so that every step visits every stratum
 _IMPOSSIBLE = -1e6  # stands for −inf in sums from which a term is taken out again
-
-
-def free_scores(structure: Structure, values: Mapping[str, Floats]) -> Floats:
-    """Return the free scalars as normal scores of their priors, with a row for each draw."""
-    scores = [np.interp(values[n], p.prior.table, SCORES) for n, p in structure.parameters.items()]
-    return np.column_stack(scores)[:, [name in structure.free for name in structure.parameters]]
 
 
 class LatentIntegral:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import logsumexp
 
+from bayes_pm.arrays import Floats
 from bayes_pm.assessment.pointwise import Pointwise, resolve_by
 from bayes_pm.assessment.refits import MAX_ERROR, default_budget, refit, refitted_density
 from bayes_pm.display import Displayable, plural
@@ -18,7 +19,6 @@ from bayes_pm.inference.fit import Fit
 from bayes_pm.inference.fitting import MAX_STORED
 from bayes_pm.inference.importance import effective_draws, reliable_k, smooth
 from bayes_pm.parallel import Seed, resolve_seed
-from bayes_pm.process.walk import Floats
 
 METHODS = {
     "unit": ("leave-one-unit-out", "unit"),

@@ -8,18 +8,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_pm.arguments import check_counts, finite_numbers, interval_limits
+from bayes_pm.arrays import Floats
 from bayes_pm.display import Plottable, number, percent
-from bayes_pm.errors import InputError
-from bayes_pm.inference.elicit.matching import finite_numbers
-from bayes_pm.inference.elicit.written import located
-from bayes_pm.inference.fit import Fit, interval_limits
-from bayes_pm.inference.fitting import check_counts
+from bayes_pm.errors import InputError, located
+from bayes_pm.inference.fit import Fit
 from bayes_pm.inference.model import Model
 from bayes_pm.inference.population import new_units
 from bayes_pm.parallel import Seed, resolve_seed
 from bayes_pm.process import paths
 from bayes_pm.process.simulation import Schedule, Simulation
-from bayes_pm.process.walk import Floats
 
 _TIMES = 101
 _MAX_PM = 10_000
@@ -135,7 +133,7 @@ def playback(
     """
     model, log = (model.model, model.log) if isinstance(model, Fit) else (model, None)
     if not isinstance(model, Model):
-        raise InputError(f"Give a Model or a Fit to play back, not a {type(model).__name__}.")
+        raise InputError(f"Give a Model or a Fit to play back, not {type(model).__name__}.")
     check_counts(draws=draws)
     interval_limits(ci_prob)
     spans = finite_numbers("The plan", [horizon] if interval is None else [horizon, interval])

@@ -5,12 +5,12 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
+from bayes_pm.arrays import Floats, Integers
 from bayes_pm.assessment.latents import NODES, LatentIntegral
 from bayes_pm.errors import InputError
 from bayes_pm.events.log import SECONDS, EventLog
 from bayes_pm.inference.fit import Fit, scoring_points
 from bayes_pm.inference.target import OBSERVED
-from bayes_pm.process.walk import Floats, Integers
 
 MAX_STEPS = 100  # of leave-future-out
 _BATCH = 4_000_000  # numbers in one working array

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from arviz_stats.base import array_stats
 
+from bayes_pm.arrays import Floats
 from bayes_pm.errors import InputError
 from bayes_pm.inference.diagnostics import MIN_ESS
 from bayes_pm.inference.fit import Fit
 from bayes_pm.inference.importance import effective_draws, reliable_k, smooth
 from bayes_pm.inference.reweighting import resampled
-from bayes_pm.process.walk import Floats
 
 THRESHOLD = 0.05
 _SMALL_STEP = 0.99, 1.01

@@ -8,18 +8,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_pm.arrays import Floats
 from bayes_pm.display import Plottable, number
-from bayes_pm.errors import InputError
-from bayes_pm.inference.elicit.written import located
+from bayes_pm.errors import InputError, located
 from bayes_pm.inference.fit import Fit
 from bayes_pm.inference.fitting import fit_model
 from bayes_pm.inference.parameters import Parameter, default_prior, make_parameter
 from bayes_pm.inference.pooled import opinions_in
 from bayes_pm.inference.priors import Prior
-from bayes_pm.inference.reweighting import with_scalars
+from bayes_pm.inference.restating import with_scalars
 from bayes_pm.inference.structure import Structure
 from bayes_pm.parallel import Seed, resolve_seed
-from bayes_pm.process.walk import Floats
 
 MAX_P_VALUE = 0.05
 MAX_BAYES_FACTOR = 1 / 3

@@ -10,27 +10,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_pm.assessment.calibration import with_explicit_priors
+from bayes_pm.arguments import interval_limits
+from bayes_pm.arrays import Floats
+from bayes_pm.assessment.bayes_factors import (
+    bayes_factors,
+)
 from bayes_pm.assessment.checks.residuals import without_latents
-from bayes_pm.assessment.evidence import log_evidence
 from bayes_pm.display import Plottable, number, percent
 from bayes_pm.errors import InputError
 from bayes_pm.events.log import EventLog
 from bayes_pm.inference.diagnostics import unseen_effects
-from bayes_pm.inference.fit import Fit, interval_limits
+from bayes_pm.inference.fit import Fit
 from bayes_pm.inference.structure import Structure
 from bayes_pm.inference.target import normal_scores
-from bayes_pm.parallel import Seed, child_seed, resolve_seed
-from bayes_pm.process.catalogue import Effect
+from bayes_pm.parallel import Seed, resolve_seed
+from bayes_pm.process.catalogue import EXTREMES, Effect
 from bayes_pm.process.quantiles import quantiles_and_slopes
-from bayes_pm.process.walk import Floats, Walk
+from bayes_pm.process.walk import Walk
 
 _PRIOR_DRAWS = 4096
 _UNIDENTIFIED, _WEAK = 0.2, 0.5  # of probability moved
-_EXTREMES = ("minimal", "perfect")
-_STRENGTHS = ((150, "very strong"), (20, "strong"), (3, "some"))
-_ROUGH = 0.5  # standard error of a log Bayes factor
-_EVIDENCE_COLUMNS = ["action", "alternative", "log_bayes_factor", "error", "reading"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -100,10 +99,10 @@ class Quality(Plottable):
                     * (row["identification"] == "weak")
                 )
         for action, rows in self.evidence.groupby(level="action", sort=False):
-            readings = (
-                f"{alternative}, {text}" for (_, alternative), text in rows["reading"].items()
-            )
-            lines.append(f"Against imperfect {action}: {'; '.join(readings)}.")
+            lines += [
+                f"That {action} is {alternative}, and not imperfect: {text}."
+                for (_, alternative), text in rows["reading"].items()
+            ]
         return "\n".join([*lines, *self.notes])
 
     def _display_table(self) -> pd.DataFrame | None:
@@ -129,10 +128,6 @@ def moved(draws: Floats, prior_draws: Floats) -> float:
         np.searchsorted(np.sort(x), pooled, "right") / len(x) for x in (draws, prior_draws)
     )
     return float(np.ptp(now - before))
-
-
-def _action_names(structure: Structure) -> list[str]:
-    return ["CM", *([f"PM {name!r}" for name in structure.model.process.pm_types] or ["PM"])]
 
 
 def _yardsticks(effect: Effect, suffix: str, values: Mapping[str, Floats]) -> dict[str, Any]:
@@ -172,7 +167,7 @@ def _beats_cm(
     effects = process.effects[0], process.effects[position]
     suffixes = process.suffixes[0], process.suffixes[position]
     cm, pm = (_yardsticks(e, suffix, values) for e, suffix in zip(effects, suffixes, strict=True))
-    names = {effect.name for effect in effects} - set(_EXTREMES)
+    names = {effect.name for effect in effects} - set(EXTREMES)
     renews = any(effect.name == "perfect" for effect in effects)
     # cp and gra_cp shrink the intensity or the speed, so their rho is no share of the age.
     if not names & {"cp", "gra_cp"} or (len(names) == 1 and not renews):
@@ -184,61 +179,11 @@ def _beats_cm(
     return float(np.mean(after_pm < after_cm * (1 - 1e-12))), "fewer failures straight after it"
 
 
-def _with_extreme(structure: Structure, position: int, extreme: str) -> Structure:
-    """Make one action minimal or perfect, and keep every other prior exactly as it is."""
-    model = with_explicit_priors(structure)
-    own = [name for name, _, owner in model.process.qualities() if owner == position]
-    priors = {name: prior for name, prior in model.priors.items() if name not in own}
-    pm: Any = extreme
-    if isinstance(model.pm, dict):
-        pm = model.pm | {model.process.pm_types[position - 1]: extreme}
-    changes = {"pm": pm} if position else {"cm": extreme}
-    return Structure(model.replace(priors=priors, **changes), structure.log)
-
-
-def _reading(log_factor: float, error: float) -> str:
-    if not np.isfinite(log_factor):
-        return "not computed, since no likely values were found"
-    size = abs(log_factor)
-    strength = next((word for least, word in _STRENGTHS if size > np.log(least)), None)
-    if strength is None or size < 2 * error:
-        text = "the log cannot tell"
-    else:
-        text = f"{strength} evidence {'for' if log_factor > 0 else 'against'} it"
-    odds = "over 1,000" if size > np.log(1000) else number(np.exp(size), 2)
-    odds = f"{odds} to 1" if log_factor > 0 else f"1 to {odds}"
-    return f"{text} ({'roughly ' if error > _ROUGH else ''}{odds})"
-
-
-def _evidence(fit: Fit, seed: int) -> pd.DataFrame:
-    structure, rows, fitted = fit.structure, [], None
-    qualities = list(fit.model.process.qualities())
-    for position, action in enumerate(_action_names(structure)):
-        own = {name for name, _, owner in qualities if owner == position}
-        for k, extreme in enumerate(_EXTREMES if own else ()):
-            factor = error = np.nan
-            if own <= set(fit.prior_only):
-                factor, error, reading = 0.0, 0.0, "the log says nothing"
-            elif structure.latents or own & set(fit.model.ordered_qualities):
-                reading = "not computed for latent or ordered values (use compare)"
-            else:
-                fitted = fitted or log_evidence(structure, child_seed(seed, 0))
-                try:
-                    rival = _with_extreme(structure, position, extreme)
-                    other = log_evidence(rival, child_seed(seed, 1 + position, k))
-                except InputError:  # the log is impossible under the alternative
-                    other = np.nan, np.nan
-                factor, error = other[0] - fitted[0], np.hypot(other[1], fitted[1])
-                reading = _reading(factor, error)
-            rows.append((action, extreme, factor, error, reading))
-    return pd.DataFrame(rows, columns=_EVIDENCE_COLUMNS).set_index(_EVIDENCE_COLUMNS[:2])
-
-
 def _notes(fit: Fit, values: Mapping[str, Floats]) -> tuple[str, ...]:
     structure, process = fit.structure, fit.model.process
     notes = ["No log has been fitted: all of this is the prior."] * (fit.method == "prior")
     unseen = [] if fit.method == "prior" else unseen_effects(structure)
-    for position, action in enumerate(_action_names(structure)):
+    for position, action in enumerate(structure.model.process.action_names):
         effect = process.effects[position]
         if not effect.qualities:
             notes.append(f"{action} is assumed {effect.name}, not estimated.")
@@ -309,7 +254,7 @@ def quality(
     columns = ["mean", f"{label}_lb", f"{label}_ub", "level", "p_above", "prior_p_above", "moved"]
 
     contests = {}
-    for position, action in enumerate(_action_names(structure)[1:], 1):
+    for position, action in enumerate(structure.model.process.action_names[1:], 1):
         probability, basis = _beats_cm(structure, values, position)
         contests[action] = probability, _beats_cm(structure, before, position)[0], basis
     return Quality(
@@ -317,7 +262,7 @@ def quality(
         pd.DataFrame.from_dict(
             contests, "index", columns=["probability", "prior_probability", "basis"]
         ),
-        _evidence(fit, seed),
+        bayes_factors(fit, seed),
         {name: values[name] for name in names},
         {name: before[name] for name in names},
         _notes(fit, values),

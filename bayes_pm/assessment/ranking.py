@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from bayes_pm.assessment.averaging import Average, listed
+from bayes_pm.assessment.averaging import Average
 from bayes_pm.assessment.loo import METHODS, CrossValidation
-from bayes_pm.display import Plottable, plural
+from bayes_pm.display import Plottable, listed, plural
 from bayes_pm.events.log import EventLog
 from bayes_pm.inference.fit import Fit
 

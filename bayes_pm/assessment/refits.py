@@ -4,16 +4,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import optimize, special
 
-from bayes_pm.assessment.latents import free_scores
+from bayes_pm.arrays import Floats
 from bayes_pm.assessment.pointwise import Pointwise
+from bayes_pm.inference.evidence import bridge, bridged_evidence
 from bayes_pm.inference.fit import Fit
 from bayes_pm.inference.fitting import sample_posterior
-from bayes_pm.inference.pooled import log_evidence
-from bayes_pm.inference.target import Target, values_from_scores
+from bayes_pm.inference.target import Target, free_scores, values_from_scores
 from bayes_pm.parallel import child_seed
-from bayes_pm.process.walk import Floats
 
 NEARLY_NORMAL = 500  # failures, from which the Laplace approximation is tried first
 # Short trajectories bound the time. A posterior that needs longer ones is flagged.
@@ -68,26 +66,6 @@ def refit(pointwise: Pointwise, omit: NDArray[np.bool_], point: int) -> Refit:
     return Refit(values_from_scores(structure, np.vstack(list(sample.scores))), not poor)
 
 
-def bridge(included: Floats, excluded: Floats) -> tuple[float, float]:
-    """Return a point's log predictive density and its Monte Carlo error, by bridge sampling.
-
-    The arguments are its log-likelihood under draws from the posteriors with it and without it.
-    A plain average over the latter can hang on one draw; the bridge needs only some overlap.
-    """
-    pooled = np.maximum(np.r_[included, excluded], np.median(included) - 1e3)
-    odds, count = pooled + np.log(len(included) / len(excluded)), len(included)
-
-    def imbalance(density: float) -> float:
-        return special.logsumexp(special.log_expit(odds[count:] - density)) - special.logsumexp(
-            special.log_expit(density - odds[:count])
-        )
-
-    density = optimize.brentq(imbalance, pooled.min() - 50, pooled.max() + 50)
-    overlap = (special.expit(odds - density) * special.expit(density - odds)).sum()
-    variance = 1 / max(overlap, 1e-12) - 1 / count - 1 / len(excluded)
-    return density, float(np.sqrt(max(variance, 0.0)))
-
-
 def _log_evidence(
     pointwise: Pointwise, draws: dict[str, Floats], omit: NDArray[np.bool_]
 ) -> tuple[float, float]:
@@ -96,8 +74,8 @@ def _log_evidence(
     free = free_scores(structure, draws)
     free = free[:: max(len(free) // _EVIDENCE_DRAWS, 1)]
     scores = rng.normal(size=(len(free), len(structure.parameters)))  # a fixed one's is its prior
-    scores[:, [name in structure.free for name in structure.parameters]] = free
-    level, error = log_evidence(Target(structure, omit), scores, rng)
+    scores[:, structure.is_free] = free
+    level, error = bridged_evidence(Target(structure, omit), scores, rng)
     assert structure.log is not None
     failures = (structure.log.intervals.failed & ~omit).sum()
     return level - failures * np.log(structure.time_scale), error

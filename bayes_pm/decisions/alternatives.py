@@ -10,7 +10,7 @@ import numpy as np
 
 from bayes_pm.decisions import beliefs
 from bayes_pm.decisions.caveats import stretches
-from bayes_pm.decisions.evaluation import FINAL_EVENTS, Evaluation, rate_in_words
+from bayes_pm.decisions.evaluation import FINAL_EVENTS, Evaluation
 from bayes_pm.decisions.long_run import NoLongRunRate
 from bayes_pm.decisions.policies import (
     AtFailure,
@@ -24,10 +24,11 @@ from bayes_pm.decisions.policies import (
 from bayes_pm.decisions.policies.calendar import MAX_DATES
 from bayes_pm.decisions.problem import Problem
 from bayes_pm.decisions.search import example_of, search
-from bayes_pm.display import Displayable, percent
+from bayes_pm.display import Displayable, number, percent, rate_in_words
 from bayes_pm.events.intervals import FIRST_PM
 from bayes_pm.events.log import EventLog
 
+_NOTABLE_ERROR, _TRIFLE = 0.01, 0.0005  # shares of a cost
 _SAFEGUARDED_LIVES = np.r_[np.geomspace(1 / 16, 1, 17)[:-1], 1:31]  # in PM intervals
 
 
@@ -41,23 +42,34 @@ class Alternative(Displayable):
     policy : Policy
     cost_rate : float
         Its posterior mean cost: inf if failures come ever faster, NaN if it has no long-run rate.
+    mc_error, saving_mc_error : float
+        The standard errors of `cost_rate` and of `saving`. The two policies share their draws, so
+        the second may be much the smaller.
     """
 
     name: str
     policy: Policy
     cost_rate: float
     _chosen: Evaluation = field(repr=False)
+    mc_error: float = math.nan
+    saving_mc_error: float = math.nan
 
     @classmethod
     def of(cls, name: str, policy: Policy, chosen: Evaluation) -> Alternative:
         problem = chosen.problem
         if problem.plan_of(policy) == problem.plan_of(chosen.policy):
-            return cls(name, policy, chosen.cost_rate, chosen)
+            return cls(name, policy, chosen.cost_rate, chosen, chosen.mc_error, 0.0)
         try:
-            cost = float(problem.estimate_within(policy, 2 * FINAL_EVENTS).true_cost.mean())
+            estimate = problem.estimate_within(policy, 2 * FINAL_EVENTS)
         except NoLongRunRate:
-            cost = math.nan
-        return cls(name, policy, cost, chosen)
+            return cls(name, policy, math.nan, chosen)
+        cost, noise = float(estimate.true_cost.mean()), estimate.simulation_error
+        if not math.isfinite(cost - chosen.cost_rate):
+            return cls(name, policy, cost, chosen)
+        # The spread over many draws includes the simulation's noise; a single draw has no spread.
+        joint = math.hypot(noise, chosen.estimate.simulation_error) * (len(estimate.cost) == 1)
+        paired = problem.error_of_mean(estimate.cost - chosen.estimate.cost, joint)
+        return cls(name, policy, cost, chosen, problem.error_of_mean(estimate.cost, noise), paired)
 
     @property
     def saving(self) -> float:
@@ -101,6 +113,10 @@ class Alternative(Displayable):
             text = f"{opening} has no finite expected cost, since failures may come ever faster"
         else:
             text = f"{opening} costs {rate_in_words(self.cost_rate, unit)}"
+            if self.mc_error > _NOTABLE_ERROR * self.cost_rate:
+                text += f" (Monte Carlo error {number(self.mc_error, 2)})"
+            if abs(self.saving) <= np.fmax(2 * self.saving_mc_error, _TRIFLE * self.cost_rate):
+                return f"{text}, which is too close to the choice's cost to tell them apart."
             if math.isfinite(self.saving_share):
                 verb = "saves" if self.saving >= 0 else "adds"
                 share = abs(self.saving_share)

@@ -9,12 +9,12 @@ from typing import Any, Protocol
 import numpy as np
 import xarray as xr
 
+from bayes_pm.arrays import Integers
 from bayes_pm.errors import InputError
 from bayes_pm.events.log import EventLog
 from bayes_pm.inference.fit import Fit
 from bayes_pm.inference.model import Model
 from bayes_pm.inference.population import units_differ
-from bayes_pm.process.walk import Integers
 
 
 class Belief(Protocol):

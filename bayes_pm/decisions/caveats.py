@@ -3,21 +3,22 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
-from bayes_pm.decisions.beliefs import Belief, time_unit_of
+from bayes_pm.decisions.beliefs import Belief, leading_fit, time_unit_of
 from bayes_pm.decisions.estimate import Estimate
 from bayes_pm.decisions.policies import Plan
-from bayes_pm.decisions.policies.base import span
 from bayes_pm.decisions.problem import Problem
-from bayes_pm.decisions.standing import in_service
-from bayes_pm.display import number, percent, plural
-from bayes_pm.events.account import quoted
+from bayes_pm.decisions.standing import ended_early, ends_since, in_service, seconds_in
+from bayes_pm.display import number, per, percent, plural, quoted, span
 from bayes_pm.events.intervals import FIRST_PM
-from bayes_pm.events.log import EventLog
+from bayes_pm.events.log import SECONDS, EventLog
 from bayes_pm.inference.diagnostics import unseen_effects
 
+_STEEP = 2.0  # discount over one typical life
 _FAR = 2.0  # times beyond what the log has seen
 _DOMINANT = 0.25  # share of the mean that comes from the dearest 1% of draws
 
@@ -86,11 +87,61 @@ def retired_warning(log: EventLog) -> list[str]:
     ] * (len(retired) > 0)
 
 
+def present_warnings(log: EventLog, plan: Plan, units: Sequence[str]) -> list[str]:
+    """Say where the plan's idea of now, for these units, may not be the reader's."""
+    found, chosen = [], log.units.index.isin(units)
+    if len(stale := log.units.index[chosen & ended_early(log)[1]]):
+        found.append(
+            f"For {plural(len(stale), 'unit')} ({quoted(stale)}), now is a last record that lies "
+            "well before the log's end. If they ran on, say until when with read_log(end=...)."
+        )
+    if plan.origin is not None:
+        now = ends_since(log, pd.Timestamp(plan.origin))[chosen].max() * seconds_in(log)
+        if past := sum(time < now for time, _ in plan.dates):
+            found.append(
+                f"{past:,} of the plan's {plural(len(plan.dates), 'date')} lie before the end of a "
+                "unit's record, so no PM is done then on that unit. Give later dates."
+            )
+    return found
+
+
+def pm_type_warning(belief: Belief, plan: Plan) -> list[str]:
+    """Say so if the plan names a type of PM that the model does not tell from the others."""
+    log, named = belief.log, [kind for kind in plan.pm_types if kind is not None]
+    if log is None or not (named and log.pm_types) or leading_fit(belief).model.process.pm_types:
+        return []
+    if unknown := [kind for kind in named if kind not in log.pm_types]:
+        return [
+            f"The log has no PM of type {quoted(unknown)}; its types are {quoted(log.pm_types)}. "
+            "Their common effect is assumed for it. Check the spelling."
+        ]
+    return [
+        f"The model takes the log's types of PM as one, so {quoted(named)} is given their common "
+        "effect. Give each type its own, as in Model(pm={'A': 'kijima2', ...})."
+    ] * (len(log.pm_types) > 1)
+
+
+def discount_warning(problem: Problem) -> list[str]:
+    """Say so if the discount looks like a yearly rate taken for one per time unit."""
+    rate, unit = problem.objective.discount, time_unit_of(problem.belief)
+    per_year = SECONDS["years"] / SECONDS[unit] if unit in SECONDS else None
+    if (rate * problem.life < _STEEP) if per_year is None else (rate * per_year < 1):
+        return []
+    remedy = "divide it by the time units in a year"
+    if per_year is not None and per_year > 1:
+        remedy = f"give {number(rate)} / {number(per_year, 4)}"
+    return [
+        f"A discount of {number(rate)} {per(unit)} halves a cost that lies "
+        f"{span(math.log(2) / rate, unit)} ahead, so the future hardly counts. If that is a yearly "
+        f"rate, {remedy}."
+    ]
+
+
 def stretches(log: EventLog) -> tuple[np.ndarray, np.ndarray]:
     """The length of each run between PMs, and whether a PM ends it."""
     intervals = log.intervals
     is_pm = intervals.action >= FIRST_PM
-    closes = is_pm | (np.diff(intervals.unit, append=-1) != 0)
+    closes = is_pm | intervals.last
     return np.diff(np.cumsum(intervals.width)[closes], prepend=0), is_pm[closes]
 
 

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from bayes_pm.arrays import Floats, Integers
 from bayes_pm.decisions.policies.plan import Plan
 from bayes_pm.decisions.standing import in_service, seconds_in, standing
 from bayes_pm.errors import InputError
@@ -20,7 +21,6 @@ from bayes_pm.inference.population import known_units, new_units, units_differ
 from bayes_pm.inference.structure import Structure
 from bayes_pm.process import effects, paths
 from bayes_pm.process.simulation import Population, Simulation
-from bayes_pm.process.walk import Floats, Integers
 
 Unit = str | Mapping[str, Any] | None
 _MIN_GAP = 1 / 200  # of a typical life

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from bayes_pm.arrays import Floats
 from bayes_pm.display import Displayable, number
 from bayes_pm.errors import InputError
 from bayes_pm.inference.parameters import within
 from bayes_pm.inference.priors import Prior, as_prior
-from bayes_pm.process.walk import Floats
 
 _BY_TYPE = ("pm", "pm_duration")
 

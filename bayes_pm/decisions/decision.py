@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_pm.arguments import interval_limits
 from bayes_pm.decisions import alternatives, caveats
 from bayes_pm.decisions.alternatives import Alternative
 from bayes_pm.decisions.beliefs import Belief
@@ -20,12 +21,10 @@ from bayes_pm.decisions.evaluation import Evaluation, final_estimate, warnings_o
 from bayes_pm.decisions.landscape import Landscape
 from bayes_pm.decisions.objective import Objective
 from bayes_pm.decisions.policies import NoPM, Plan, Policy
-from bayes_pm.decisions.policies.base import span
 from bayes_pm.decisions.problem import INFEASIBLE, Problem
 from bayes_pm.decisions.search import at_the_edge, example_of, search
-from bayes_pm.display import percent
+from bayes_pm.display import percent, span
 from bayes_pm.errors import InputError, warn
-from bayes_pm.inference.fit import interval_limits
 from bayes_pm.parallel import Seed, resolve_seed
 
 
@@ -103,7 +102,7 @@ class Decision(Evaluation):
 
     @property
     def own_optima(self) -> pd.DataFrame:
-        """The best settings under each draw, on the grid of `surface`."""
+        """The best settings under each draw, among the allowed ones on the grid of `surface`."""
         return self._landscape.own_optima()
 
     @property
@@ -130,7 +129,9 @@ class Decision(Evaluation):
         label = f"own_optimum_eti{100 * self.ci_prob:g}"
         columns = ["best", "within_1%_low", "within_1%_high", f"{label}_lb", f"{label}_ub"]
         table = pd.DataFrame.from_dict(rows, orient="index", columns=columns)
-        return table if len(self.cost_draws) > 1 else table.iloc[:, :3]
+        # A limit on reliability holds on average, so it would give every draw the same optimum.
+        varies = len(self.cost_draws) > 1 and self.problem.objective.min_reliability is None
+        return table if varies else table.iloc[:, :3]
 
     def sentences(self) -> list[str]:
         """Return the recommendation, its cost and the comparisons, without the warnings."""
@@ -209,6 +210,7 @@ def decide(
     asked: Plan = problem.plan_of(example_of(problem, policy))
     found = [
         *caveats.unseen_pm_warning(problem.belief, asked),
+        *caveats.pm_type_warning(problem.belief, asked),
         *warnings_of(final, best, estimate),
         *(
             f"The best {name} lies at the edge of the values searched, so the cost may fall "

@@ -7,10 +7,10 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
+from bayes_pm.arrays import Floats
 from bayes_pm.decisions.objective import Objective
 from bayes_pm.decisions.tallies import Tallies
 from bayes_pm.process import paths
-from bayes_pm.process.walk import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,24 +9,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_pm.arguments import check_positive, interval_limits
+from bayes_pm.arrays import Floats
 from bayes_pm.decisions import beliefs, caveats
 from bayes_pm.decisions.cohort import MOST_PATIENCE, Unit
 from bayes_pm.decisions.costs import Costs
 from bayes_pm.decisions.estimate import Estimate
 from bayes_pm.decisions.long_run import NoLongRunRate
-from bayes_pm.decisions.objective import Objective, check_positive
+from bayes_pm.decisions.objective import Objective
 from bayes_pm.decisions.policies import Policy
 from bayes_pm.decisions.problem import Problem
-from bayes_pm.display import Plottable, number
+from bayes_pm.decisions.standing import in_service
+from bayes_pm.display import Plottable, number, rate_in_words
 from bayes_pm.errors import InputError, warn
-from bayes_pm.inference.fit import interval_limits
 from bayes_pm.parallel import Seed, resolve_seed
 from bayes_pm.process.paths import MAX_PLANNED
-from bayes_pm.process.walk import Floats
 
 FINAL_EVENTS = 800_000
 _MOST_EFFORT = 12  # times that, to reach the precision asked for
-_BLOCKS = 32
 _FEW_DRAWS = 128
 
 
@@ -76,15 +76,7 @@ class Evaluation(Plottable):
     @property
     def mc_error(self) -> float:
         """The standard error of `cost_rate`, from simulation and from the finite draws."""
-        variance = 0.0
-        for place in self.problem.places:
-            costs = self.estimate.cost[place]
-            # Draws are in chain order, so means of blocks allow for their autocorrelation.
-            blocks = [block.mean() for block in np.array_split(costs, min(_BLOCKS, len(costs)))]
-            if len(blocks) > 1:
-                share = len(costs) / len(self.estimate.cost)
-                variance += share**2 * float(np.var(blocks, ddof=1)) / len(blocks)
-        return max(math.sqrt(variance), self.estimate.simulation_error)
+        return self.problem.error_of_mean(self.estimate.cost, self.estimate.simulation_error)
 
     @property
     def total_cost(self) -> float:
@@ -164,12 +156,6 @@ class Evaluation(Plottable):
         return pd.DataFrame([{"policy": row.pop("policy")} | settings | row])
 
 
-def rate_in_words(rate: float, time_unit: str | None) -> str:
-    """Write a cost rate, as in ``0.031 per hour``."""
-    unit = time_unit or "time unit"
-    return "infinite" if rate == math.inf else f"{number(rate)} per {unit.removesuffix('s')}"
-
-
 def _refuse_undiscounted_growth(problem: Problem, policy: Policy, estimate: Estimate) -> None:
     """Refuse a present value that still grows where the discounted future is cut off."""
     objective = problem.objective
@@ -214,9 +200,15 @@ def final_estimate(problem: Problem, policy: Policy, precision: float) -> tuple[
 def warnings_of(problem: Problem, policy: Policy, estimate: Estimate) -> list[str]:
     """Return what a reader must know about a policy's cost, beyond the fit's own warnings."""
     plan, log, objective = problem.plan_of(policy), problem.belief.log, problem.objective
-    whole_fleet = objective.start == "now" and objective.unit is None
+    present = []
+    if log is not None and objective.start == "now":
+        units = log.units.index[in_service(log)] if objective.unit is None else [objective.unit]
+        present = caveats.retired_warning(log) if objective.unit is None else []
+        present += caveats.present_warnings(log, plan, [str(unit) for unit in units])
     return [
-        *(caveats.retired_warning(log) if log is not None and whole_fleet else []),
+        *caveats.discount_warning(problem),
+        *present,
+        *caveats.pm_type_warning(problem.belief, plan),
         *caveats.simulation_warnings(problem, plan, estimate),
         *caveats.unseen_pm_warning(problem.belief, plan),
         *caveats.extrapolation_warnings(problem.belief, plan, problem.objective.horizon),

@@ -10,13 +10,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_pm.decisions.objective import check_positive
+from bayes_pm.arguments import check_positive, interval_limits
 from bayes_pm.decisions.policies import Policy
-from bayes_pm.decisions.policies.base import span
-from bayes_pm.display import Plottable, number, plural
+from bayes_pm.display import Plottable, number, plural, span
 from bayes_pm.errors import InputError
 from bayes_pm.events.log import SECONDS, EventLog
-from bayes_pm.inference.fit import interval_limits
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -141,4 +139,5 @@ class Forecast(Plottable):
     def _display_table(self) -> pd.DataFrame:
         table = self.table
         shown = ["p_failure", "failures_mean", "time_to_failure_median", "next_action_in"]
-        return table[shown + [name for name in table if name.endswith("_date")]].head(10)
+        dates = {name: table[name].dt.floor("D") for name in table if name.endswith("_date")}
+        return table[shown].assign(**dates).head(10)

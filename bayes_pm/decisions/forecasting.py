@@ -8,20 +8,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
+from bayes_pm.arguments import check_counts, check_positive, interval_limits
+from bayes_pm.arrays import Floats, Integers
 from bayes_pm.decisions import beliefs, caveats
 from bayes_pm.decisions.cohort import Cohort, Unit, check_start
 from bayes_pm.decisions.forecast import Forecast
-from bayes_pm.decisions.objective import check_positive
 from bayes_pm.decisions.policies import NoPM, Plan, Policy
 from bayes_pm.decisions.problem import fixed_plan
 from bayes_pm.decisions.standing import in_service
 from bayes_pm.errors import InputError, warn
-from bayes_pm.inference.fit import Fit, interval_limits
-from bayes_pm.inference.fitting import check_counts
+from bayes_pm.inference.fit import Fit
 from bayes_pm.inference.population import known_units
 from bayes_pm.parallel import Seed, child_seed, resolve_seed
 from bayes_pm.process import paths
-from bayes_pm.process.walk import Floats, Integers
 
 _SAMPLES, _LEAST_SAMPLES = 2000, 200
 _CELLS = 100_000_000  # samples × units × times that are kept
@@ -201,6 +200,8 @@ def forecast(
     )
     found = [
         *(caveats.retired_warning(log) if log is not None and unit is None else []),
+        *(caveats.present_warnings(log, plan, names) if log is not None and start == "now" else []),
+        *caveats.pm_type_warning(fit, plan),
         *caveats.runaway_warning(np.isinf(counts[:, :, -1]).any(axis=1), limit, consequence),
         *caveats.unseen_pm_warning(fit, plan),
         *caveats.extrapolation_warnings(fit, plan, horizon),

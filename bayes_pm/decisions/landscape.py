@@ -13,14 +13,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_pm.arguments import interval_limits
+from bayes_pm.arrays import Floats
 from bayes_pm.decisions.estimate import Estimate
 from bayes_pm.decisions.long_run import NoLongRunRate
 from bayes_pm.decisions.policies import OnDates, Policy, Sequential
 from bayes_pm.decisions.policies.calendar import MAX_DATES
 from bayes_pm.decisions.problem import INFEASIBLE, Problem
 from bayes_pm.decisions.smoothing import smoothed
-from bayes_pm.inference.fit import interval_limits
-from bayes_pm.process.walk import Floats
 
 _EVENTS = 80_000  # for each point of the grid and each of two sets of random numbers
 _OCTAVES = 4
@@ -117,6 +117,8 @@ class Landscape:
         )
         name = "cost_rate" if self.problem.objective.goal == "cost" else "downtime"
         columns = {name: losses.mean(axis=1), "low": low, "high": high}
+        if self.problem.objective.min_reliability is not None:
+            columns["allowed"] = self._allowed[:-1]
         variables = {key: (list(self.axes), x.reshape(shape)) for key, x in columns.items()}
         return xr.Dataset(variables, self.axes, {"ci_prob": ci_prob})
 

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from bayes_pm.arrays import Floats
 from bayes_pm.decisions.policies.plan import Plan
 from bayes_pm.errors import InputError
 from bayes_pm.process import effects
@@ -13,7 +14,6 @@ from bayes_pm.process.age_chain import long_run_rates
 from bayes_pm.process.quantiles import quantiles_and_slopes
 from bayes_pm.process.simulation import Population
 from bayes_pm.process.stationary import mean_time_between_failures
-from bayes_pm.process.walk import Floats
 
 _SHARES = {effects.MINIMAL: 0.0, effects.PERFECT: 1.0}
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(48)

@@ -4,25 +4,16 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from numbers import Real
-from typing import Any
 
 import numpy as np
 
+from bayes_pm.arguments import check_positive
+from bayes_pm.arrays import Floats
 from bayes_pm.decisions.cohort import Unit
-from bayes_pm.decisions.policies.base import span
-from bayes_pm.display import number
+from bayes_pm.display import number, per, span
 from bayes_pm.errors import InputError
-from bayes_pm.process.walk import Floats
 
 _FADED = 14.0  # costs discounted by exp(−14) no longer count
-
-
-def check_positive(name: str, value: Any, below: float = math.inf) -> None:
-    """Refuse anything but a number strictly between 0 and ``below``."""
-    if not isinstance(value, Real) or isinstance(value, bool) or not 0 < float(value) < below:
-        wanted = "a finite number above 0" if below == math.inf else f"between 0 and {below:g}"
-        raise InputError(f"{name} is {value!r}. It must be {wanted}.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,7 +69,8 @@ class Objective:
             text = f"over {span(self.horizon, time_unit)} from {self.start}"
         elif self.discount:
             text = f"for ever from {self.start}"
-        return text + (f", discounted at {number(self.discount)}" if self.discount else "")
+        discounted = f", discounted at {number(self.discount)} {per(time_unit)}"
+        return text + (discounted if self.discount else "")
 
     def aim_in_words(self) -> str:
         loss = "cost" if self.goal == "cost" else "downtime"

@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from bayes_pm.arrays import Floats
 from bayes_pm.decisions import beliefs
 from bayes_pm.decisions.cohort import Cohort, check_start
 from bayes_pm.decisions.costs import Costs
@@ -20,7 +21,6 @@ from bayes_pm.decisions.tallies import tally_cohort
 from bayes_pm.errors import InputError
 from bayes_pm.inference.model import Model
 from bayes_pm.parallel import child_seed
-from bayes_pm.process.walk import Floats
 
 MAX_DRAWS = 4096
 _LEAST_DRAWS = 256
@@ -28,6 +28,7 @@ _MOST_UNITS = 64
 _QUIET = 0.005  # relative simulation error at which settings can be told apart
 _FEW_PATHS, _LONG_PATH = 512, 8  # the latter in typical lives
 _COST_DRAWS = 1024
+_BLOCKS = 32
 INFEASIBLE = 1e200
 
 
@@ -59,6 +60,8 @@ class Problem:
 
     def __post_init__(self) -> None:
         beliefs.check_belief(self.belief)
+        if isinstance(self.costs, Policy):
+            raise InputError("The policy comes before the costs: (fit, policy, costs). Swap them.")
         if not isinstance(self.costs, Costs):
             raise InputError("costs must be a Costs, as in Costs(cm=20, pm=10, replace=100).")
         check_start(self.objective.start, self.objective.unit, self.belief.log)
@@ -175,6 +178,18 @@ class Problem:
             else pilot
             for k in range(streams)
         ]
+
+    def error_of_mean(self, by_draw: Floats, least: float) -> float:
+        """Return the standard error of a mean over the draws, or ``least`` if that is more."""
+        variance = 0.0
+        for place in self.places:
+            values = by_draw[place]
+            # Draws are in chain order, so means of blocks allow for their autocorrelation.
+            blocks = [block.mean() for block in np.array_split(values, min(_BLOCKS, len(values)))]
+            if len(blocks) > 1:
+                share = len(values) / len(by_draw)
+                variance += share**2 * float(np.var(blocks, ddof=1)) / len(blocks)
+        return max(math.sqrt(variance), least)
 
     def losses(self, estimate: Estimate) -> Floats:
         """Return, for each draw, what the objective would have small."""

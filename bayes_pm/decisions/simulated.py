@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_pm.arguments import check_counts, check_positive
 from bayes_pm.decisions import beliefs
 from bayes_pm.decisions.cohort import MOST_PATIENCE, Cohort
-from bayes_pm.decisions.objective import check_positive
 from bayes_pm.decisions.policies import NoPM, Policy
 from bayes_pm.decisions.problem import fixed_plan
 from bayes_pm.errors import InputError
 from bayes_pm.events.log import EventLog
-from bayes_pm.inference.fitting import check_counts
 from bayes_pm.inference.population import new_units
 from bayes_pm.inference.replicates import refuse_runaway, untied
 from bayes_pm.parallel import Seed, resolve_seed

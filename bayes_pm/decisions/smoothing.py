@@ -5,7 +5,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 from scipy import special
 
-from bayes_pm.process.walk import Floats
+from bayes_pm.arrays import Floats
 
 _DRAWS_PER_TERM = 6
 

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bayes_pm.arrays import Floats, Integers
 from bayes_pm.decisions.policies.plan import Plan
 from bayes_pm.errors import InputError
 from bayes_pm.events.intervals import CM, FIRST_PM
 from bayes_pm.events.log import SECONDS, EventLog
 from bayes_pm.process import paths
 from bayes_pm.process.catalogue import Process
-from bayes_pm.process.walk import Floats, Integers
 
 _EARLY = 0.05  # of the log's span: an end this long before the last is a retirement
 
@@ -27,18 +27,25 @@ def seconds_in(log: EventLog | None) -> float:
     return SECONDS[log.time_unit]
 
 
-def _ends_since(log: EventLog, moment: pd.Timestamp) -> Floats:
+def ends_since(log: EventLog, moment: pd.Timestamp) -> Floats:
+    """Return how long after a moment each unit's observation ends."""
     started = (log.units["origin"] - moment).dt.total_seconds().to_numpy()
     return started / seconds_in(log) + log.units["end"].to_numpy()
 
 
+def ended_early(log: EventLog) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    """Return which units of a dated log stop well before its end: at an end record, and at none."""
+    if not log.dated:
+        return np.zeros(log.n_units, dtype=bool), np.zeros(log.n_units, dtype=bool)
+    ends, events = ends_since(log, log.units["origin"].min()), log.events
+    recorded = log.units.index.isin(events["unit"][events["event"] == "END"])
+    early = ends < (1 - _EARLY) * ends.max()
+    return early & recorded, early & ~recorded
+
+
 def in_service(log: EventLog) -> Integers:
     """Return the positions of all units but those whose dated end record shows them retired."""
-    if not log.dated:
-        return np.arange(log.n_units)
-    ends, events = _ends_since(log, log.units["origin"].min()), log.events
-    recorded = log.units.index.isin(events["unit"][events["event"] == "END"])
-    return np.flatnonzero(~(recorded & (ends < (1 - _EARLY) * ends.max())))
+    return np.flatnonzero(~ended_early(log)[0])
 
 
 def _since(log: EventLog, rows: NDArray[np.bool_], amounts: NDArray) -> Floats:
@@ -79,7 +86,7 @@ def standing(log: EventLog, process: Process, plan: Plan, dates: Floats) -> dict
     phase: Floats = np.zeros(log.n_units)
     following: Floats = np.zeros(log.n_units)
     if plan.origin is not None:
-        phase = _ends_since(log, pd.Timestamp(plan.origin))
+        phase = ends_since(log, pd.Timestamp(plan.origin))
         following = np.searchsorted(dates, phase).astype(float)
     elif plan.restart and len(dates):
         kinds = tuple(kind for _, kind in plan.dates)

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bayes_pm.arrays import Floats
 from bayes_pm.decisions.cohort import Cohort
 from bayes_pm.decisions.long_run import chain_rates, known_failure_rates, mean_value
 from bayes_pm.decisions.objective import Objective
 from bayes_pm.decisions.policies.plan import Plan
 from bayes_pm.process import effects, paths
 from bayes_pm.process.simulation import Population
-from bayes_pm.process.walk import Floats
 
 FAILURES = paths.ACTIONS + 2
 # These act on the time since the last action, which even a minimal repair restarts.

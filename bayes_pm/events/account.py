@@ -1,12 +1,8 @@
 """What reading a log did, in sentences."""
 
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import islice
 
 from bayes_pm.display import Displayable
-
-_LISTED = 6
 
 
 @dataclass(frozen=True, repr=False)
@@ -56,14 +52,3 @@ class Notes:
         """Return the finished account, each sentence once."""
         sections = (self.read, self.merged, self.ignored, self.assumed)
         return Account(*(tuple(dict.fromkeys(section)) for section in sections))
-
-
-def listing(items: Iterable[object], total: int, limit: int = _LISTED) -> str:
-    """Join the first few of `total` items, and count the rest."""
-    shown = ", ".join(str(item) for item in islice(items, limit))
-    return shown if total <= limit else f"{shown} and {total - limit:,} more"
-
-
-def quoted(items: Sequence[object], limit: int = _LISTED) -> str:
-    """List the user's own words, in quotes."""
-    return listing((repr(str(item)) for item in items), len(items), limit)

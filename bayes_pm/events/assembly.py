@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_pm.display import plural
+from bayes_pm.arrays import Floats
+from bayes_pm.display import listing, plural, quoted
 from bayes_pm.errors import InputError, warn
-from bayes_pm.events.account import Notes, listing, quoted
+from bayes_pm.events.account import Notes
 from bayes_pm.events.dates import DAY, show_date
 from bayes_pm.events.labels import CM, END, INSTALL, PM
 from bayes_pm.events.log import DATE_TYPE, EventLog, events_table, natural_order, units_table
-from bayes_pm.events.numbers import Floats
 from bayes_pm.events.options import Reading
 from bayes_pm.events.table import Mask, Table
 from bayes_pm.events.unit_facts import UnitFacts, read_gaps

@@ -2,10 +2,11 @@
 
 import pandas as pd
 
+from bayes_pm.arrays import Floats
 from bayes_pm.errors import InputError, warn
 from bayes_pm.events import dates
 from bayes_pm.events.log import SECONDS
-from bayes_pm.events.numbers import Floats, looks_numeric, read_numbers
+from bayes_pm.events.numbers import looks_numeric, read_numbers
 from bayes_pm.events.options import Reading
 from bayes_pm.events.table import Table
 from bayes_pm.events.vocabulary import DATE_WORDS, conversion, standard_unit, words

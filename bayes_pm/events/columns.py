@@ -2,9 +2,9 @@
 
 import pandas as pd
 
+from bayes_pm.display import quoted
 from bayes_pm.errors import InputError
 from bayes_pm.events import vocabulary
-from bayes_pm.events.account import quoted
 from bayes_pm.events.dates import TIME_OF_DAY
 from bayes_pm.events.labels import share_known
 from bayes_pm.events.options import as_list

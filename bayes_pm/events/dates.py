@@ -5,9 +5,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from bayes_pm.arrays import Floats
 from bayes_pm.errors import InputError
 from bayes_pm.events.log import DATE_TYPE
-from bayes_pm.events.numbers import Floats, looks_numeric, plain_text, read_numbers
+from bayes_pm.events.numbers import looks_numeric, plain_text, read_numbers
 from bayes_pm.events.table import Mask, Table
 
 DAY = 86_400e6
@@ -242,10 +243,15 @@ def _is_day_first(table: Table, column: str, day_first: Floats, month_first: Flo
             f"has day and month in another order than {table.cells[column][usual].iloc[0]!r}",
             "Write all dates one way, best as 2021-04-23.",
         )
+    if orders and table.reading.day_first is None:
+        table.reading.day_first = orders[0]
     doubtful = np.abs(day_first - month_first) > 0
     if not doubtful.any():
         return orders != [False]
     orders = orders or _orders_elsewhere(table)
+    if not (orders or table.row_word) and table.reading.day_first is not None:
+        table.reading.notes.assumed.append(f"{table.name} has day and month in the log's order.")
+        return table.reading.day_first
     if len(orders) != 1:
         table.refuse(
             doubtful,

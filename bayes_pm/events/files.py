@@ -12,10 +12,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bayes_pm.display import plural
+from bayes_pm.display import plural, quoted
 from bayes_pm.errors import InputError
 from bayes_pm.events import delimited
-from bayes_pm.events.account import quoted
 from bayes_pm.events.options import Reading, Source
 from bayes_pm.events.table import Table, as_text, cell_text
 from bayes_pm.events.vocabulary import COLUMNS, TIME_UNITS, name_key, tidy
@@ -83,7 +82,7 @@ def _load(source: Any, sheet: str | None) -> tuple[bytes, str, str | None]:
         _check_size(name, len(data), MAX_BYTES, "bytes")
         return data, name, sheet
     if not isinstance(source, str | os.PathLike):
-        raise InputError(f"Give a path or a pandas DataFrame, not a {type(source).__name__}.")
+        raise InputError(f"Give a path or a pandas DataFrame, not {type(source).__name__}.")
     path = Path(os.path.expanduser(source))
     if "#" in path.name and not os.path.exists(path):
         file, _, sheet = str(path).rpartition("#")

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 NO_ACTION = 0
@@ -48,4 +49,19 @@ class Intervals:
     @property
     def unit_starts(self) -> NDArray[np.int64]:
         """The first row of each unit."""
-        return np.flatnonzero(np.diff(self.unit, prepend=-1))
+        return np.flatnonzero(self.first)
+
+    @property
+    def first(self) -> NDArray[np.bool_]:
+        """Which rows open a unit."""
+        return np.diff(self.unit, prepend=-1) != 0
+
+    @property
+    def last(self) -> NDArray[np.bool_]:
+        """Which rows close a unit."""
+        return np.roll(self.first, -1)
+
+    @property
+    def operating_end(self) -> NDArray[np.float64]:
+        """When each row ends, on a clock that stops while downtime does not age the unit."""
+        return pd.Series(self.width).groupby(self.unit).cumsum().to_numpy()

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_pm.display import plural
+from bayes_pm.display import listing, plural, quoted
 from bayes_pm.errors import InputError
 from bayes_pm.events import vocabulary
-from bayes_pm.events.account import listing, quoted
 from bayes_pm.events.log import EVENTS
 from bayes_pm.events.options import Options, as_list
 from bayes_pm.events.table import Mask, Table

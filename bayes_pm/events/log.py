@@ -14,9 +14,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from bayes_pm.display import Plottable, number, plural
+from bayes_pm.display import Plottable, number, plural, quoted
 from bayes_pm.errors import InputError
-from bayes_pm.events.account import Account, quoted
+from bayes_pm.events.account import Account
 from bayes_pm.events.intervals import CM, FIRST_PM, Intervals
 from bayes_pm.events.timeline import cut_intervals
 

@@ -7,11 +7,9 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from numpy.typing import NDArray
 
+from bayes_pm.arrays import Floats
 from bayes_pm.events.table import Mask, Table, as_text
-
-type Floats = NDArray[np.float64]
 
 _CURRENCY = "[$€£¥₹]"
 _SIGNS = str.maketrans({"−": "-", "’": "'", "\u200b": None, "\ufeff": None})

@@ -85,6 +85,7 @@ class Reading:
     dated: bool | None = None
     time_unit: str | None = None
     utc_offset: float | None = None
+    day_first: bool | None = None  # as the first dates to show it had it
     emptied: set[str] = field(default_factory=set)  # units whose every row in a table was ignored
 
 

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import pandas as pd
 
 from bayes_pm.bundled import bundled_file
+from bayes_pm.display import quoted
 from bayes_pm.errors import InputError
 from bayes_pm.events import columns, labels
-from bayes_pm.events.account import quoted
 from bayes_pm.events.assembly import Assembly
 from bayes_pm.events.files import open_table
 from bayes_pm.events.log import EventLog

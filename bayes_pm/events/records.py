@@ -6,10 +6,11 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from bayes_pm.arrays import Floats
 from bayes_pm.display import plural
 from bayes_pm.errors import InputError
 from bayes_pm.events import clocks, columns, labels
-from bayes_pm.events.numbers import Floats, is_stated, read_numbers
+from bayes_pm.events.numbers import is_stated, read_numbers
 from bayes_pm.events.table import Table
 from bayes_pm.events.vocabulary import BETWEEN_NAMES, name_key, standard_unit
 

@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayes_pm.display import plural
+from bayes_pm.display import listing, plural, quoted
 from bayes_pm.errors import InputError
-from bayes_pm.events.account import listing, quoted
 from bayes_pm.events.options import Reading
 from bayes_pm.events.vocabulary import COLUMNS, name_key, tidy, unit_in_header, words
 

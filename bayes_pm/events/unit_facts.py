@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from bayes_pm.arrays import Floats
+from bayes_pm.display import listing, quoted
 from bayes_pm.errors import InputError, warn
 from bayes_pm.events import clocks, columns
-from bayes_pm.events.account import listing, quoted
 from bayes_pm.events.files import open_table
-from bayes_pm.events.numbers import Floats, is_stated, looks_numeric, read_numbers
+from bayes_pm.events.numbers import is_stated, looks_numeric, read_numbers
 from bayes_pm.events.options import Reading, Source, as_list
 from bayes_pm.events.table import Table
 

@@ -10,12 +10,12 @@ from typing import Any
 
 import pandas as pd
 
-from bayes_pm.display import Displayable, plural
+from bayes_pm.arguments import check_counts, interval_limits
+from bayes_pm.display import Displayable, plural, quoted
 from bayes_pm.errors import InputError, warn
-from bayes_pm.events.account import quoted
 from bayes_pm.events.log import EventLog
-from bayes_pm.inference.fit import Fit, interval_limits
-from bayes_pm.inference.fitting import check_counts, fit_model
+from bayes_pm.inference.fit import Fit
+from bayes_pm.inference.fitting import fit_model
 from bayes_pm.inference.model import Model
 from bayes_pm.parallel import Seed, child_seed, resolve_seed, run_tasks
 

@@ -16,8 +16,8 @@ from numba.extending import intrinsic
 from nutpie.compile_pymc import CompiledPyMCModel
 from pytensor.graph import rewrite_graph
 
+from bayes_pm.arrays import Floats
 from bayes_pm.process.jit import array_view, call_compiled, writes
-from bayes_pm.process.walk import Floats
 
 _SIZE, _NUMBERS = numba.uint64, numba.types.CPointer(numba.float64)
 _PLACES = numba.types.CPointer(numba.intp)

@@ -7,16 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from bayes_pm.bundled import bundled_file
-from bayes_pm.errors import InputError
+from bayes_pm.errors import InputError, located
 from bayes_pm.events import delimited
 from bayes_pm.events.options import Options, Reading
-from bayes_pm.inference.elicit.written import (
-    checked_table,
-    flag,
-    located,
-    read_belief,
-    read_priors,
-)
+from bayes_pm.inference.elicit.written import checked_table, flag, read_belief, read_priors
 from bayes_pm.inference.model import Model
 
 _KEYS = ("baseline", "cm", "pm", "priors", "covariates", "frailty", "initial_age", "pm_order")

@@ -4,12 +4,13 @@ import numpy as np
 from arviz_stats.base import array_stats
 from scipy import special
 
+from bayes_pm.arrays import Floats
 from bayes_pm.display import plural
 from bayes_pm.inference.parameters import SCALED_DEFAULTS, Parameter
 from bayes_pm.inference.sample import Sample
 from bayes_pm.inference.structure import Structure
 from bayes_pm.process.quantiles import quantiles_and_slopes
-from bayes_pm.process.walk import Floats, effect_positions
+from bayes_pm.process.walk import effect_positions
 
 MAX_RHAT = 1.01
 MIN_ESS = 400
@@ -86,7 +87,7 @@ def _remedy(parameter: Parameter, side: int) -> str:
     return f"It cannot go further: compare with the {('minimal', 'perfect')[side]!r} effect."
 
 
-def _bound_warning(parameter: Parameter, scores: Floats) -> str | None:
+def _bound_warning(parameter: Parameter, scores: Floats, timed: list[str]) -> str | None:
     name, prior = parameter.name, parameter.prior
     for side, end in enumerate(("lower", "upper")):
         if _presses(parameter, scores, side):
@@ -95,18 +96,25 @@ def _bound_warning(parameter: Parameter, scores: Floats) -> str | None:
                 + _remedy(parameter, side)
             )
     if abs(np.median(scores)) > _CONFLICT:
-        timed = "Check that the prior is in the log's time unit, or widen it."
-        return f"The data pull {name} into the far tail of its prior, {prior}. " + (
-            timed if parameter.kind in SCALED_DEFAULTS else "Widen it, unless you are sure of it."
-        )
+        remedy = "Widen it, unless you are sure of it."
+        if parameter.kind in SCALED_DEFAULTS:
+            remedy = "Check that the prior is in the log's time unit, or widen it."
+        elif timed:
+            remedy = (
+                f"That also happens if the prior of {' or '.join(timed)} is not in the log's time "
+                "unit: check that first."
+            )
+        return f"The data pull {name} into the far tail of its prior, {prior}. {remedy}"
     return None
 
 
 def prior_warnings(structure: Structure, sample: Sample) -> list[str]:
     """Return a sentence for each way in which the prior, not the log, settles the answer."""
+    scalars = structure.parameters.values()
+    timed = [p.name for p in scalars if p.kind in SCALED_DEFAULTS and not p.is_default]
     found = [
-        _bound_warning(parameter, sample.scores[..., k])
-        for k, parameter in enumerate(structure.parameters.values())
+        _bound_warning(parameter, sample.scores[..., k], timed)
+        for k, parameter in enumerate(scalars)
         if not parameter.prior.is_fixed
     ]
     if structure.log is not None and structure.log.n_cm < _FEW_FAILURES and structure.free:

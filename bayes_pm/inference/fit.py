@@ -12,12 +12,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_pm.arguments import interval_limits
+from bayes_pm.arrays import Floats, Integers
 from bayes_pm.display import Plottable, plural
 from bayes_pm.errors import InputError
 from bayes_pm.events.log import EventLog
 from bayes_pm.inference.diagnostics import mixing, unseen_effects
 from bayes_pm.inference.structure import Structure
-from bayes_pm.process.walk import Floats, Integers
 
 if TYPE_CHECKING:
     from bayes_pm.inference.model import Model
@@ -35,15 +36,6 @@ def scoring_points(log: EventLog, by: str) -> tuple[Integers, list[Any]]:
     points = np.full(len(intervals), -1)
     points[counted] = inverse
     return points, (log.units.index[kept] if by == "unit" else kept).tolist()
-
-
-def interval_limits(ci_prob: float) -> tuple[float, float]:
-    """Return the two quantile levels of an equal-tailed interval."""
-    if not 0 < ci_prob < 1:
-        raise InputError(
-            f"ci_prob is {ci_prob!r}. Give a probability between 0 and 1, such as 0.9."
-        )
-    return (1 - ci_prob) / 2, (1 + ci_prob) / 2
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -9,38 +9,28 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from bayes_pm.arguments import check_counts
+from bayes_pm.arrays import Floats
 from bayes_pm.errors import InputError
 from bayes_pm.events.log import EventLog
 from bayes_pm.inference.diagnostics import prior_warnings, sampler_warnings
 from bayes_pm.inference.fit import Fit, scoring_points
 from bayes_pm.inference.laplace import sample_laplace
-from bayes_pm.inference.parameters import SCALED_DEFAULTS
-from bayes_pm.inference.pooled import has_gaps, outside_gaps, sample_apart
+from bayes_pm.inference.pooled import has_gaps, sample_apart
 from bayes_pm.inference.sample import Sample
 from bayes_pm.inference.structure import Structure
 from bayes_pm.inference.target import (
     OBSERVED,
     Target,
-    latent_places,
-    normal_scores,
     values_from_scores,
 )
 from bayes_pm.parallel import Seed, resolve_seed
-from bayes_pm.process.walk import Floats
 
 if TYPE_CHECKING:
     from bayes_pm.inference.model import Model
 
 LARGE_LOG = 20_000  # intervals, from which the approximation is tried first
 MAX_STORED = 20_000_000  # pointwise log-likelihood values kept in a fit
-_AGE_STEPS = 30
-
-
-def check_counts(**counts: Any) -> None:
-    """Refuse a count that is not a positive whole number."""
-    for name, count in counts.items():
-        if not isinstance(count, int | np.integer) or isinstance(count, bool) or count < 1:
-            raise InputError(f"{name} is {count!r}. Give a positive whole number.")
 
 
 def sample_posterior(
@@ -89,18 +79,12 @@ def fit_model(model: Model, log: EventLog, *, random_seed: Seed = None, **option
     structure, seed = Structure(model, log), resolve_seed(random_seed)
     sample, warnings = sample_posterior(structure, seed=seed, **options)
     values = values_from_scores(structure, sample.scores)
-    groups = {"posterior": _posterior(structure, values)}
+    groups = {"posterior": labelled_draws(structure, values)}
     coords = {name: groups["posterior"][name] for name in ("chain", "draw")}
-
-    def by_draw(arrays: dict[str, Any]) -> xr.Dataset:
-        return xr.Dataset({name: (("chain", "draw"), a) for name, a in arrays.items()}, coords)
-
     if sample.statistics:
-        groups["sample_stats"] = by_draw(sample.statistics)
-    free = structure.free
-    groups["log_prior"] = by_draw(
-        {n: structure.parameters[n].prior.logpdf(values[n]) for n in free}
-    )
+        statistics = {name: (("chain", "draw"), a) for name, a in sample.statistics.items()}
+        groups["sample_stats"] = xr.Dataset(statistics, coords)
+    groups |= prior_groups(structure, groups["posterior"], seed)
     groups |= _pointwise(structure, log, values, coords)
     return Fit(
         model,
@@ -113,57 +97,7 @@ def fit_model(model: Model, log: EventLog, *, random_seed: Seed = None, **option
     )
 
 
-def draw_prior(
-    model: Model, log: EventLog | None, *, draws: int, chains: int, random_seed: Seed
-) -> Fit:
-    """`Model.prior`, with the warnings kept in the result but not issued."""
-    check_counts(draws=draws, chains=chains)
-    structure, seed = Structure(model, log), resolve_seed(random_seed)
-    rng, count = np.random.default_rng(seed), draws * chains
-    latent_size = sum(place.stop - place.start for place in latent_places(structure).values())
-    scalars = outside_gaps(structure, normal_scores(count, len(structure.parameters), rng))
-    scores = np.hstack([scalars, rng.normal(size=(count, latent_size))]).reshape(chains, draws, -1)
-    values = values_from_scores(structure, scores)
-    if "past_repair" in structure.coords:
-        values["initial_age_score"] = _weighted_age_scores(structure, values, rng)
-    dataset = _posterior(structure, values)
-    unscaled = [
-        n for n, p in structure.parameters.items() if p.is_default and p.kind in SCALED_DEFAULTS
-    ]
-    warnings = []
-    if log is None and unscaled:
-        warnings.append(
-            f"With no log, the default prior of {' and '.join(unscaled)} takes a typical life to "
-            "be one time unit, so times are in typical lives. Give a prior in your own unit."
-        )
-    tree = xr.DataTree.from_dict({"prior": dataset, "posterior": dataset})
-    return Fit(model, log, tree, "prior", seed, {}, tuple(warnings))
-
-
-def _weighted_age_scores(
-    structure: Structure, values: dict[str, Floats], rng: np.random.Generator
-) -> Floats:
-    """Move normal scores of stationary ages to their weighted law, by Crank-Nicolson steps."""
-
-    scores = values["initial_age_score"]
-    # The weight gives the newest term a long lower tail, which the proposals must reach.
-    reach = np.r_[2.0, np.ones(scores.shape[-1] - 1)]
-
-    def log_weight(scores: Floats) -> Floats:
-        weight = structure.derive(values | {"initial_age_score": scores})["log_weight"]
-        return weight - scores**2 @ (1 - reach**-2) / 2
-
-    current = log_weight(scores)
-    for _ in range(_AGE_STEPS):
-        proposal = 0.8 * scores + 0.6 * reach * rng.normal(size=scores.shape)
-        proposed = log_weight(proposal)
-        accepted = proposed - current > -rng.exponential(size=current.shape)
-        scores = np.where(accepted[..., None], proposal, scores)
-        current = np.where(accepted, proposed, current)
-    return scores
-
-
-def _posterior(structure: Structure, values: dict[str, Floats]) -> xr.Dataset:
+def labelled_draws(structure: Structure, values: dict[str, Floats]) -> xr.Dataset:
     """Label the free scalars, the latent scores, and what an analyst reads off them."""
     by_draw = ("chain", "draw")
     chains, draws = values[next(iter(structure.parameters))].shape
@@ -188,6 +122,20 @@ def _posterior(structure: Structure, values: dict[str, Floats]) -> xr.Dataset:
     used = {dim for latent in structure.latents.values() for dim in latent.dims}
     coords = {dim: labels for dim, labels in structure.coords.items() if dim in used}
     return xr.Dataset(variables, {"chain": np.arange(chains), "draw": np.arange(draws)} | coords)
+
+
+def prior_groups(structure: Structure, posterior: xr.Dataset, seed: int) -> dict[str, xr.Dataset]:
+    """Return the free scalars' log prior at the posterior's draws, and as many prior draws."""
+    dims, rng = ("chain", "draw"), np.random.default_rng(seed)
+    count = posterior.sizes["chain"] * posterior.sizes["draw"]
+    densities, draws = {}, {}
+    for name in structure.free:
+        prior, values = structure.parameters[name].prior, posterior[name].to_numpy()
+        densities[name] = dims, prior.logpdf(values)
+        levels = (rng.permutation(count).reshape(values.shape) + 0.5) / count
+        draws[name] = dims, prior.ppf(levels)
+    coords = {dim: posterior[dim] for dim in dims}
+    return {"log_prior": xr.Dataset(densities, coords), "prior": xr.Dataset(draws, coords)}
 
 
 def _pointwise(

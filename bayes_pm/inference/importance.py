@@ -7,7 +7,7 @@ from arviz_stats.base import array_stats
 from numpy.typing import NDArray
 from scipy.special import logsumexp
 
-Floats = NDArray[np.float64]
+from bayes_pm.arrays import Floats
 
 
 def reliable_k(draws: int) -> float:

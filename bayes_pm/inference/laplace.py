@@ -7,8 +7,12 @@ from bayes_pm.inference.importance import effective_draws, reliable_k, resample,
 from bayes_pm.inference.sample import Sample
 from bayes_pm.inference.target import Target, normal_scores
 
-_DEGREES_OF_FREEDOM = 30  # tails a little heavier than normal keep the weights bounded
+# For each try: the proposal's degrees of freedom, its draws for each one kept, and the largest
+# Pareto k. A quality pressed against its bound needs heavy tails. Later tries are judged more
+# strictly, since one may pass by luck.
+_ROUNDS = ((30, 1, 0.7), (4, 2, 0.35), (4, 4, 0.35))
 _MIN_EFFICIENCY = 0.4
+_LEAST_TO_LEARN = 5  # effective draws for each parameter, from which to shape a better proposal
 
 
 def sample_laplace(target: Target, *, draws: int, seed: int) -> Sample | str:
@@ -24,12 +28,18 @@ def sample_laplace(target: Target, *, draws: int, seed: int) -> Sample | str:
     if np.einsum("ij,jk,ik->i", modes - mode, precision, modes - mode).max() > 9:
         return "the posterior has more than one peak"
 
-    proposal = stats.multivariate_t(mode, np.linalg.inv(precision), df=_DEGREES_OF_FREEDOM)
-    normal = normal_scores(draws, size, rng) @ np.linalg.cholesky(proposal.shape).T
-    scores = mode + normal / np.sqrt(rng.chisquare(proposal.df, (draws, 1)) / proposal.df)
-    log_weights, k = smooth(target.log_densities(scores) - proposal.logpdf(scores))
-    effective = effective_draws(log_weights)
-    if k > reliable_k(draws) or effective < _MIN_EFFICIENCY * draws:
-        return f"its Pareto k is {k:.2f}, with {effective:.0f} effective draws of {draws}"
-    kept = scores[resample(np.exp(log_weights), draws, rng)]
-    return Sample("laplace", kept[None], settings={"pareto_k": max(k, -9.0), "ess": effective})
+    centre, spread = mode, np.linalg.inv(precision)
+    for degrees, multiple, most in _ROUNDS:
+        proposal, count = stats.multivariate_t(centre, spread, df=degrees), multiple * draws
+        normal = normal_scores(count, size, rng) @ np.linalg.cholesky(spread).T
+        scores = centre + normal / np.sqrt(rng.chisquare(degrees, (count, 1)) / degrees)
+        log_weights, k = smooth(target.log_densities(scores) - proposal.logpdf(scores))
+        weights, effective = np.exp(log_weights), effective_draws(log_weights)
+        if k <= min(most, reliable_k(draws)) and effective >= _MIN_EFFICIENCY * draws:
+            settings = {"pareto_k": max(k, -9.0), "ess": min(effective, draws)}
+            return Sample("laplace", scores[resample(weights, draws, rng)][None], settings=settings)
+        if effective < _LEAST_TO_LEARN * size:
+            break
+        centre = weights @ scores
+        spread = (weights * (scores - centre).T) @ (scores - centre)
+    return f"its Pareto k is {k:.2f}, with {effective:.0f} effective draws of {count}"

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from bayes_pm.arguments import interval_limits
 from bayes_pm.display import Displayable, plural
 from bayes_pm.errors import InputError, warn
 from bayes_pm.events.log import EventLog
-from bayes_pm.inference.fit import interval_limits
 from bayes_pm.inference.profile import profile_limit
 from bayes_pm.inference.structure import Structure
 from bayes_pm.inference.surface import Summit, Surface

@@ -287,7 +287,7 @@ class Model(Displayable):
             Their product is the number of draws, which are quasi-random for accuracy.
         random_seed : int, optional
         """
-        from bayes_pm.inference.fitting import draw_prior
+        from bayes_pm.inference.prior_draws import draw_prior
 
         return _warned(draw_prior(self, log, draws=draws, chains=chains, random_seed=random_seed))
 

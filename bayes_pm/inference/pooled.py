@@ -14,10 +14,12 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import linalg, optimize, special
+from scipy import special
 
+from bayes_pm.arrays import Floats
 from bayes_pm.errors import InputError
 from bayes_pm.inference.diagnostics import mixing, prior_warnings, sampler_warnings
+from bayes_pm.inference.evidence import bridged_evidence
 from bayes_pm.inference.importance import resample
 from bayes_pm.inference.priors import Prior
 from bayes_pm.inference.sample import Sample
@@ -25,7 +27,6 @@ from bayes_pm.inference.structure import Structure
 from bayes_pm.inference.target import Target, values_from_scores
 from bayes_pm.parallel import child_seed
 from bayes_pm.process.quantiles import SCORES, quantiles_and_slopes
-from bayes_pm.process.walk import Floats
 
 type Weighted = tuple[tuple[float, Prior], ...]
 
@@ -92,37 +93,6 @@ def outside_gaps(structure: Structure, scores: Floats) -> Floats:
     return scores
 
 
-def log_evidence(target: Target, scores: Floats, rng: np.random.Generator) -> tuple[float, float]:
-    """Return the log marginal likelihood and its standard error, by bridge sampling.
-
-    Half of the draws shape a normal proposal and the other half are bridged to it.
-    """
-    shaping, kept = np.array_split(scores.reshape(-1, scores.shape[-1]), 2)
-    count, size = kept.shape
-    covariance = np.atleast_2d(np.cov(shaping.T))
-    shrinkage = size / (size + count / 10)  # many latents leave correlations poorly estimated
-    covariance = (1 - shrinkage) * covariance + shrinkage * np.diag(np.diag(covariance))
-    mean, root = shaping.mean(axis=0), np.linalg.cholesky(covariance)
-
-    def log_ratios(points: Floats) -> Floats:
-        values = values_from_scores(target.structure, points, target.tables)
-        age_weight = target.structure.derive(values, target.data).get("log_weight", np.zeros(1))
-        whitened = linalg.solve_triangular(root, (points - mean).T, lower=True)
-        proposal = -(whitened**2).sum(axis=0) / 2 - np.log(np.diag(root)).sum()
-        return target.log_densities(points) + age_weight.sum(axis=-1) - proposal
-
-    own, fresh = log_ratios(kept), log_ratios(mean + rng.normal(size=kept.shape) @ root.T)
-    fresh = np.where(np.isnan(fresh), -np.inf, fresh)
-
-    def terms(level: float) -> tuple[Floats, Floats]:
-        return special.expit(fresh - level), special.expit(level - own)
-
-    level = optimize.brentq(
-        lambda level: np.subtract(*np.sum(terms(level), axis=1)), own.min() - 500, own.max() + 500
-    )
-    return level, math.sqrt(sum(t.var() / t.mean() ** 2 for t in terms(level)) / count)
-
-
 def sample_apart(
     structure: Structure,
     sample_side: Callable[..., tuple[Sample, list[str]]],
@@ -149,7 +119,7 @@ def sample_apart(
         }
         # Draws can be mixed only if one method made them all.
         sample = sample_side(part, seed=child_seed(seed, index), method="nuts")[0]
-        evidence, error = log_evidence(Target(part, omit), sample.scores, rng)
+        evidence, error = bridged_evidence(Target(part, omit), sample.scores, rng)
         parts.append(part)
         samples.append(sample)
         log_shares.append(evidence + sum(math.log(weight) for weight, _ in combination))

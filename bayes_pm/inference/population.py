@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_pm.arrays import Floats, Integers
 from bayes_pm.errors import InputError
 from bayes_pm.inference import links
 from bayes_pm.inference.covariates import column_of, design_matrix, labels_of
@@ -14,7 +15,6 @@ from bayes_pm.inference.fit import Fit
 from bayes_pm.inference.structure import Structure
 from bayes_pm.process.quantiles import SCORES
 from bayes_pm.process.simulation import Population
-from bayes_pm.process.walk import Floats, Integers
 
 
 def _population(

@@ -10,13 +10,12 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import special, stats
 
+from bayes_pm.arrays import Floats
 from bayes_pm.errors import InputError
 from bayes_pm.process.quantiles import SCORES
-
-Floats = NDArray[np.float64]
 
 # PreliZ's names and parameters, in SciPy's terms. PreliZ compiles every method on first use,
 # which would take longer than a fit, so it evaluates only the families missing here.

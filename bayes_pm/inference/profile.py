@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import optimize
 
+from bayes_pm.arrays import Floats
 from bayes_pm.inference.surface import Summit, Surface
-from bayes_pm.process.walk import Floats
 
 _FAR = 1e4  # in coordinates: as good as infinite
 

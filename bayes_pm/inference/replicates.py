@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from bayes_pm.arrays import Floats, Integers
 from bayes_pm.display import number
 from bayes_pm.errors import InputError
 from bayes_pm.events.intervals import CM, FIRST_PM, Intervals
@@ -14,10 +15,9 @@ from bayes_pm.inference.population import initial_ages, known_units
 from bayes_pm.process import paths
 from bayes_pm.process.simulation import Schedule, Simulation
 from bayes_pm.process.state import State
-from bayes_pm.process.walk import Floats, Integers
 
 # A unit watched until its last failure is given up after this many times its logged span.
-_PATIENCE = 100
+PATIENCE = 100
 
 
 class Explosion(InputError):
@@ -42,14 +42,14 @@ def replicate_events(fit: Fit, draws: Integers, seed: int) -> tuple[Floats, Floa
     if log is None:
         raise InputError("There is no log to imitate. Call model.prior(log).")
     intervals, by_count = log.intervals, _stops_at_failure(log)
-    spans = _operating_times(intervals)[_last_rows(intervals)]
+    spans = intervals.operating_end[intervals.last]
     failures = np.bincount(intervals.unit, intervals.failed, log.n_units)
     events, tally = rerun(
         fit,
         draws,
         intervals,
         np.arange(log.n_units),
-        horizons=spans * np.where(by_count, _PATIENCE, 1),
+        horizons=spans * np.where(by_count, PATIENCE, 1),
         last_failures=np.where(by_count, failures, np.inf),
         max_failures=max(2_000, 20 * failures.max()),
     ).record(seed)
@@ -76,7 +76,7 @@ def rerun(
     planned, count = ~intervals.failed, len(draws)
     pm_effects = map(fit.model.process.pm_position, fit.log.pm_types)
     actions = np.array([paths.NOTHING] * FIRST_PM + [*pm_effects])[intervals.action]
-    dates = np.column_stack([_operating_times(intervals), actions, intervals.scored])[planned]
+    dates = np.column_stack([intervals.operating_end, actions, intervals.scored])[planned]
     first_date = np.searchsorted(intervals.unit[planned], np.arange(len(units) + 1))
     ages = np.concatenate([initial_ages(fit, draw)[units] for draw in draws])
     population = known_units(fit, draws, np.tile(units, (count, 1)))
@@ -94,19 +94,10 @@ def rerun(
     )
 
 
-def _operating_times(intervals: Intervals) -> Floats:
-    """When each interval ends, on a clock that stops while downtime does not age the unit."""
-    return pd.Series(intervals.width).groupby(intervals.unit).cumsum().to_numpy()
-
-
-def _last_rows(intervals: Intervals) -> Integers:
-    return np.append(intervals.unit_starts[1:], len(intervals)) - 1
-
-
 def _stops_at_failure(log: EventLog) -> np.ndarray:
     final = log.events.drop_duplicates("unit", keep="last").set_index("unit")["event"]
     no_end_record = (final.reindex(log.units.index) == "CM").to_numpy()
-    return no_end_record & log.intervals.failed[_last_rows(log.intervals)]
+    return no_end_record & log.intervals.failed[log.intervals.last]
 
 
 def refuse_runaway(events: Floats, names: Sequence[str]) -> None:
@@ -137,7 +128,7 @@ def replicate_log(fit: Fit, draw: int, seed: int) -> EventLog:
     refuse_runaway(events, names)
     failed, times = events[:, 0].astype(int), untied(events)
     np.maximum.at(ends, failed, times)
-    logged = _operating_times(intervals)
+    logged = intervals.operating_end
     pm = (intervals.action > CM) & (logged <= ends[intervals.unit])
     reached = np.bincount(failed, minlength=log.n_units) == np.bincount(
         intervals.unit, intervals.failed
@@ -152,7 +143,7 @@ def replicate_log(fit: Fit, draw: int, seed: int) -> EventLog:
         pm_types=log.pm_types,
     )
     units = log.units.assign(end=simulated.units["end"])
-    starts = np.where(np.diff(intervals.unit, prepend=-1) != 0, 0.0, np.roll(logged, 1))
+    starts = np.where(intervals.first, 0.0, np.roll(logged, 1))
     unseen = ~intervals.scored & (starts < logged) & (logged <= ends[intervals.unit])
     gap_units = pd.array(names[intervals.unit[unseen]], dtype="str")
     gaps = pd.DataFrame({"unit": gap_units, "start": starts[unseen], "end": logged[unseen]})

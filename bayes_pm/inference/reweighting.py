@@ -7,31 +7,22 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from bayes_pm.arrays import Floats
 from bayes_pm.inference.diagnostics import MAX_RHAT, MIN_ESS, mixing, prior_warnings
 from bayes_pm.inference.fit import Fit
-from bayes_pm.inference.fitting import draw_prior, fit_model
+from bayes_pm.inference.fitting import fit_model, prior_groups
 from bayes_pm.inference.importance import effective_draws, reliable_k, resample, smooth
 from bayes_pm.inference.model import Model
 from bayes_pm.inference.pooled import opinions_in
+from bayes_pm.inference.prior_draws import draw_prior
 from bayes_pm.inference.priors import Prior, as_prior
+from bayes_pm.inference.restating import with_scalars
 from bayes_pm.inference.sample import Sample
 from bayes_pm.inference.structure import Structure
-from bayes_pm.inference.variation import Varying
-from bayes_pm.process.quantiles import SCORES
-from bayes_pm.process.walk import Floats
+from bayes_pm.inference.target import free_scores
 
 _PROBES = np.linspace(0.001, 0.999, 200)
 _MAX_UNSEEN = 0.05  # the most posterior mass that may lie where the fit has no draws
-
-
-def with_scalars(model: Model, scalars: Mapping[str, Prior]) -> Model:
-    """Return the model with other priors for scalars, which may be a mean or a spread."""
-    priors, rest = model.priors, dict(scalars)
-    for name, belief in model.priors.items():
-        if isinstance(belief, Varying) and belief.distribution is None:
-            mean, spread = rest.pop(name, belief.mean), rest.pop(f"{name}_spread", belief.spread)
-            priors[name] = replace(belief, mean=mean, spread=spread)
-    return model.replace(priors=priors | rest)
 
 
 def pinned(fit: Fit, name: str, value: float) -> Fit:
@@ -85,20 +76,11 @@ def resampled(
     for name in {"posterior", "log_likelihood"} & set(groups):
         groups[name] = groups[name].map(taken)
     posterior = groups["posterior"]
-    priors = {name: structure.parameters[name].prior for name in structure.free}
-    groups["log_prior"] = xr.Dataset(
-        {
-            n: posterior[n].copy(data=prior.logpdf(posterior[n].values))
-            for n, prior in priors.items()
-        }
-    )
-    scores = [
-        np.interp(posterior[name], priors[name].table, SCORES)
-        if name in priors
-        else np.zeros(shape)
-        for name in structure.parameters
-    ]
-    warnings = prior_warnings(structure, Sample("reweighted", np.stack(scores, axis=-1)))
+    groups |= prior_groups(structure, posterior, seed)
+    scores = np.zeros((*shape, len(structure.parameters)))
+    drawn = {name: posterior[name].to_numpy().ravel() for name in structure.free}
+    scores[..., structure.is_free] = free_scores(structure, drawn).reshape(*shape, -1)
+    warnings = prior_warnings(structure, Sample("reweighted", scores))
     tree = xr.DataTree.from_dict(groups)
     return Fit(model, fit.log, tree, "reweighted", seed, dict(settings), tuple(warnings))
 

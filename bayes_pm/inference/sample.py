@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from bayes_pm.process.walk import Floats
+from bayes_pm.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,10 +2,7 @@
 
 import json
 import os
-import uuid
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import replace
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 import bayes_pm
+from bayes_pm.atomic import atomic_path
 from bayes_pm.errors import InputError
 from bayes_pm.events.log import EventLog
 from bayes_pm.events.storage import GROUPS as LOG_GROUPS
@@ -20,31 +18,11 @@ from bayes_pm.events.storage import log_from_datasets, log_to_datasets
 from bayes_pm.inference.fit import Fit
 from bayes_pm.inference.model import Model
 from bayes_pm.inference.priors import Prior
+from bayes_pm.inference.restating import with_scalars
 from bayes_pm.inference.structure import Structure
 
 FORMAT = 1
 _ATTRIBUTE = "bayes_pm"
-
-
-@contextmanager
-def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """Yield a temporary path that takes the place of ``path`` only once it is complete."""
-    target = Path(path)
-    temporary = target.parent / f".{uuid.uuid4().hex}{target.suffix}"
-    try:
-        temporary.touch()
-        yield temporary
-        with temporary.open("r+b") as file:
-            os.fsync(file.fileno())
-        temporary.replace(target)
-    except OSError as error:
-        raise InputError(
-            f"Cannot write {target}: {error.strerror or error}. Choose a file in an existing "
-            "folder that you may write to."
-        ) from error
-    finally:
-        if temporary.exists():
-            temporary.unlink()
 
 
 def save(fit: Fit, path: str | os.PathLike[str]) -> None:
@@ -73,19 +51,9 @@ def _with_saved_defaults(model: Model, log: EventLog | None, saved: Mapping[str,
 
     As given priors they also reach every refit and sensitivity study of the loaded model.
     """
-    structure, priors = Structure(model, log), model.priors
-    varying = dict(structure.varying)
-    for name, data in saved.items():
-        prior, owner = Prior.from_dict(data), name.removesuffix("_spread")
-        if prior == structure.parameters[name].prior:
-            continue
-        if name in varying:
-            varying[name] = replace(varying[name], mean=prior)
-        elif owner in varying:
-            varying[owner] = replace(varying[owner], spread=prior)
-        else:
-            priors[name] = prior
-    return model.replace(priors=priors | varying)
+    now = Structure(model, log).parameters
+    priors = {name: Prior.from_dict(data) for name, data in saved.items()}
+    return with_scalars(model, {name: p for name, p in priors.items() if p != now[name].prior})
 
 
 def load(path: str | os.PathLike[str]) -> Fit:

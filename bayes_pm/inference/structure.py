@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from bayes_pm.arrays import Floats
 from bayes_pm.errors import InputError
 from bayes_pm.events.log import EventLog, natural_order
 from bayes_pm.inference import links
@@ -26,7 +27,7 @@ from bayes_pm.inference.parameters import (
 )
 from bayes_pm.inference.priors import Prior
 from bayes_pm.inference.variation import Varying
-from bayes_pm.process.walk import Floats, Level, Walk, effect_positions, rounded
+from bayes_pm.process.walk import Level, Walk, effect_positions, rounded
 
 if TYPE_CHECKING:
     from bayes_pm.inference.model import Model
@@ -160,6 +161,11 @@ class Structure:
     def free(self) -> list[str]:
         """The scalars that are not fixed."""
         return [name for name, p in self.parameters.items() if not p.prior.is_fixed]
+
+    @property
+    def is_free(self) -> list[bool]:
+        """For each scalar, whether it is not fixed."""
+        return [not p.prior.is_fixed for p in self.parameters.values()]
 
     def data(self, unitless: bool = False) -> dict[str, Any]:
         """Return the arrays that `derive` needs from the log and the known distributions."""

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import optimize, special
 
+from bayes_pm.arrays import Floats
 from bayes_pm.errors import InputError
 from bayes_pm.inference.diagnostics import unseen_effects
 from bayes_pm.inference.fitting import LARGE_LOG
 from bayes_pm.inference.parameters import Parameter, to_unitless
 from bayes_pm.inference.structure import Structure
 from bayes_pm.inference.target import climb, normal_scores
-from bayes_pm.process.walk import Floats
 
 _LOGGED = ("shape", "scale", "theta", "eta")
 _SHARES = ("rho", "share")

@@ -1,5 +1,6 @@
 """The posterior in the sampler's coordinates: normal scores of the priors, with τ as time unit."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -7,11 +8,11 @@ from numpy.typing import NDArray
 from scipy import optimize, special
 from scipy.stats import qmc
 
+from bayes_pm.arrays import Floats
 from bayes_pm.errors import InputError
 from bayes_pm.inference.structure import Structure
 from bayes_pm.parallel import serial_linear_algebra
-from bayes_pm.process.quantiles import quantiles_and_slopes
-from bayes_pm.process.walk import Floats
+from bayes_pm.process.quantiles import SCORES, quantiles_and_slopes
 
 OBSERVED = "time_to_event"
 _STEP = 1e-5
@@ -119,3 +120,11 @@ def climb(function: Any, start: Floats, bounds: Any = None) -> tuple[float, Floa
             depth, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
         )
     return function(result.x)[0], result.x
+
+
+def free_scores(structure: Structure, values: Mapping[str, Floats]) -> Floats:
+    """Return the free scalars as normal scores of their priors, with a row for each draw."""
+    columns = [
+        np.interp(values[n], structure.parameters[n].prior.table, SCORES) for n in structure.free
+    ]
+    return np.column_stack(columns) if columns else np.empty((len(next(iter(values.values()))), 0))

@@ -13,13 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from bayes_pm.arrays import Floats
 from bayes_pm.errors import InputError
-from bayes_pm.process.stationary import (
-    Floats,
-    added_hazard,
-    check_parameters,
-    mean_time_between_failures,
-)
+from bayes_pm.process.stationary import added_hazard, check_parameters, mean_time_between_failures
 
 _SURVEY_AGES = 80
 _SOLUTION_AGES = 160

@@ -13,6 +13,7 @@ BASELINES = {
     "weibull": (baselines.WEIBULL, ("shape", "scale")),
     "loglinear": (baselines.LOGLINEAR, ("log_rate", "slope")),
 }
+EXTREMES = ("minimal", "perfect")
 MAX_MEMORY = 100
 
 
@@ -133,6 +134,11 @@ class Process:
     def suffixes(self) -> tuple[str, ...]:
         """What follows ``rho_`` or ``theta_`` for each effect."""
         return ("cm", *([f"pm_{identifier(name)}" for name in self.pm_types] or ["pm"]))
+
+    @property
+    def action_names(self) -> tuple[str, ...]:
+        """What each effect's action is called in results."""
+        return ("CM", *([f"PM {name!r}" for name in self.pm_types] or ["PM"]))
 
     def qualities(self) -> Iterator[tuple[str, str, int]]:
         """Yield each quality parameter's name, its kind, and the position of its effect."""

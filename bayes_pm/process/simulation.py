@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from bayes_pm.arrays import Floats
 from bayes_pm.parallel import in_threads, thread_count
 from bayes_pm.process import paths
 from bayes_pm.process.catalogue import Process
 from bayes_pm.process.quantiles import KNOTS
 from bayes_pm.process.state import STATE_SIZE
 from bayes_pm.process.triggers import Triggers
-from bayes_pm.process.walk import Floats, action_table, unit_table
+from bayes_pm.process.walk import action_table, unit_table
 
 NO_TRIGGERS = Triggers(
     period=np.inf,

@@ -15,10 +15,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
+from bayes_pm.arrays import Floats
 from bayes_pm.display import Displayable, number
 from bayes_pm.errors import InputError
-
-Floats = NDArray[np.float64]
 
 # Beyond this -log(q), q is below rounding error. The cap keeps rho = 1 finite.
 _MAX_DECAY = 50.0

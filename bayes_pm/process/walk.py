@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from bayes_pm.arrays import Floats, Integers
 from bayes_pm.events.intervals import CM
 from bayes_pm.events.log import EventLog
 from bayes_pm.parallel import in_threads
@@ -14,8 +15,6 @@ from bayes_pm.process import likelihood, tape
 from bayes_pm.process.catalogue import Process
 from bayes_pm.process.state import STATE_SIZE
 
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
 Level = Literal["shared", "unit", "action"]
 
 UNIT_EXTRAS = ("log_multiplier", "initial_age")

@@ -21,8 +21,8 @@ from bayes_pm.decisions.forecast import Forecast
 from bayes_pm.decisions.forecasting import forecast
 from bayes_pm.decisions.long_run import NoLongRunRate
 from bayes_pm.decisions.objective import Objective
-from bayes_pm.decisions.policies.base import span
 from bayes_pm.decisions.problem import Problem
+from bayes_pm.display import span
 from bayes_pm.errors import InputError
 from bayes_pm.events.intervals import FIRST_PM
 from bayes_pm.events.log import EventLog

@@ -19,7 +19,7 @@ from matplotlib.figure import Figure
 
 from bayes_pm.display import Displayable
 from bayes_pm.errors import InputError
-from bayes_pm.reporting import exports
+from bayes_pm.reporting import exports, tables
 
 _LARGEST_SVG = 400_000  # bytes; a busier figure is embedded as pixels
 _MOST_ROWS = 60
@@ -47,18 +47,22 @@ class Table:
     block: ClassVar[str] = "table"
 
     @cached_property
-    def shown(self) -> dict[str, Any]:
-        table = exports.table_of(self.frame)
+    def for_reading(self) -> pd.DataFrame:
+        """Every row of the columns shown, under their headings."""
+        table = tables.table_of(self.frame)
         if self.columns is not None:
             table = table[[name for name in self.columns if name in table]]
-        numeric = exports.is_numeric(table)
         for name in self.decimals.keys() & set(table):
             table[name] = table[name].map(f"{{:,.{self.decimals[name]}f}}".format, "ignore")
-        table = table.rename(columns=dict(self.columns or {}))
+        return table.rename(columns=dict(self.columns or {}))
+
+    @cached_property
+    def shown(self) -> dict[str, Any]:
+        table, numeric = self.for_reading, tables.is_numeric(self.for_reading)
         rows = table.head(self.most_rows).itertuples(index=False)
         return {
             "header": list(zip(map(str, table.columns), numeric, strict=True)),
-            "rows": [list(zip(map(exports.cell_text, row), numeric, strict=True)) for row in rows],
+            "rows": [list(zip(map(tables.cell_text, row), numeric, strict=True)) for row in rows],
             "hidden": max(len(table) - self.most_rows, 0),
         }
 
@@ -126,7 +130,10 @@ class Report(Displayable):
         files: dict[str, Any] = {"results.json": self.results}
         for block in (block for blocks in self.sections.values() for block in blocks):
             if isinstance(block, Table):
-                files |= {block.name + suffix: block.frame for suffix in exports.TABLE_FORMATS}
+                files |= {
+                    block.name + suffix: block.for_reading for suffix in exports.TABLE_FORMATS
+                }
+                files[f"{block.name}.csv"] = block.frame
             elif isinstance(block, Picture):
                 files |= {block.name + suffix: block.figure for suffix in exports.FIGURE_FORMATS}
         return [exports.export(item, Path(folder) / name) for name, item in files.items()]

@@ -26,8 +26,8 @@ from bayes_pm.inference.model import Model
 from bayes_pm.parallel import Seed, resolve_seed
 from bayes_pm.reporting import sections
 from bayes_pm.reporting.analysis import Analysis
-from bayes_pm.reporting.document import Block, Report, Table, Text
-from bayes_pm.reporting.exports import table_of
+from bayes_pm.reporting.document import Block, Report, Text
+from bayes_pm.reporting.findings import finding
 
 type Writers = dict[str, Callable[[], Iterable[Block]]]
 
@@ -86,15 +86,6 @@ def _of_analysis(analysis: Analysis, call: str | None) -> tuple[Writers, Callabl
     return writers, results
 
 
-def _finding(name: str, result: Any) -> Iterable[Block]:
-    yield sections.paragraphs(result)
-    yield sections.picture(name, f"The {name.replace('_', ' ')}.", result)
-    table = table_of(result)
-    said = table.astype(str).ne("").any() & table.notna().any()  # leave out empty columns
-    shown = [column for column in table if said[column] and column not in ("warnings", "policy")]
-    yield Table(name, "Its figures.", table, {n: str(n).replace("_", " ") for n in shown})
-
-
 def _of_findings(findings: Findings, call: str | None) -> tuple[Writers, Callable[[], Any]]:
     decision, fit = findings.decision, findings.fit
     failed = [f"{name} could not be done: {error}" for name, error in findings.errors.items()]
@@ -102,7 +93,7 @@ def _of_findings(findings: Findings, call: str | None) -> tuple[Writers, Callabl
     caveats = Text([*decision.warnings, *failed, *opinion], "caveats")
     writers: Writers = {"Reference recommendation": lambda: [*sections.opening(decision), caveats]}
     for name, result in findings.results.items():
-        writers[name.replace("_", " ").capitalize()] = partial(_finding, name, result)
+        writers[name.replace("_", " ").capitalize()] = partial(finding, name, result)
     if fit.log is not None:
         writers["Data"] = partial(sections.data, fit.log)
     writers["Cost"] = partial(sections.cost, decision)
@@ -116,7 +107,7 @@ def report(
     costs: Costs | None = None,
     *,
     policy: Policy | None = None,
-    models: Iterable[Model | Fit] | Mapping[str, Model | Fit] | None = None,
+    models: Iterable[Model | Fit | str] | Mapping[str, Model | Fit | str] | None = None,
     horizon: float | None = None,
     discount: float = 0.0,
     title: str | None = None,

@@ -14,9 +14,7 @@ from bayes_pm.assessment.checks.results import FAILS
 from bayes_pm.assessment.ranking import Ranking
 from bayes_pm.decisions import sensitivity
 from bayes_pm.decisions.decision import Decision
-from bayes_pm.decisions.evaluation import rate_in_words
-from bayes_pm.decisions.policies.base import span
-from bayes_pm.display import number, plural
+from bayes_pm.display import number, plural, rate_in_words, span
 from bayes_pm.events.log import EventLog
 from bayes_pm.inference.fit import Fit
 from bayes_pm.process.catalogue import Process
@@ -95,7 +93,10 @@ def recommendation(analysis: Analysis) -> Iterator[Block]:
 
     caveats = [*analysis.notes]
     if (checks := analysis.attempt("checks")) and checks.status == FAILS:
-        caveats.append(f"{checks.verdict} The costs and their intervals may be wrong.")
+        caveats.append(
+            f"The checks are of {analysis.leader.model.label}. {checks.verdict} The costs and "
+            "their intervals may be wrong."
+        )
     caveats += [warning for warning in decision.warnings if warning not in belief.warnings]
     if (quality := analysis.attempt("quality")) and quality.unidentified:
         names = " and ".join(quality.unidentified)
@@ -199,14 +200,22 @@ def cost(decision: Decision) -> Iterator[Block]:
 
 def outlook(analysis: Analysis) -> Iterator[Block]:
     future = analysis.forecast
-    yield Text(future.describe().splitlines()[:2] + [w for w in future.warnings if "explodes" in w])
+    unit = future.time_unit or "time units"
+    reach = (
+        "The outlook runs for about two PM intervals, one life, or half the log's longest record, "
+        "whichever is shortest."
+    )
+    own = [w for w in future.warnings if w not in analysis.decision.warnings]
+    yield Text(
+        [*future.describe().splitlines()[:2], reach, *(w for w in own if "far outside" not in w)]
+    )
     yield picture("forecast", "The fleet's failures from the end of the log.", future)
     columns = {
         "unit": "Unit",
         "p_failure": f"Chance of failing within {span(future.horizon, future.time_unit)}",
         "failures_mean": "Expected failures",
         "next_action": "Next action",
-        "next_action_in": "Due in",
+        "next_action_in": f"Due in ({unit})",
         "as_of": "As of",
         "next_action_date": "Due on",
     }
@@ -256,7 +265,7 @@ def checks(analysis: Analysis) -> Iterator[Block]:
     yield Table("checks", "The log against logs simulated from the model.", results.table, columns)
     for check in results:
         usual = check.name in ("mean_cumulative_function", "residual_process")
-        if len(check.simulated) and usual:
+        if len(check.simulated) and (usual or check.status == FAILS):
             yield picture(check.name, check.verdict, check)
 
 

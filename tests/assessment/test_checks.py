@@ -11,7 +11,8 @@ from bayes_pm.assessment.checks import measures, results
 from bayes_pm.assessment.checks.replicas import Portion
 from bayes_pm.assessment.checks.residuals import Refitter, Residuals
 from bayes_pm.assessment.checks.schedule import postponement, schedule_doubt
-from bayes_pm.inference.fitting import draw_prior, fit_model
+from bayes_pm.inference.fitting import fit_model
+from bayes_pm.inference.prior_draws import draw_prior
 from bayes_pm.inference.priors import Prior
 from bayes_pm.inference.replicates import replicate_log
 from benchmarks.check_power import RIGHT, WRONG, Scenario, simulate
@@ -161,7 +162,7 @@ def test_the_right_model_passes(fleet_checks):
         ("improving", ["trend"], "units improve"),
         (
             "units differ",
-            ["posterior_predictive", "breusch_godfrey"],
+            ["posterior_predictive"],
             "'dispersion between units' is higher",
         ),
         (
@@ -173,12 +174,23 @@ def test_the_right_model_passes(fleet_checks):
     ],
 )
 def test_each_check_finds_its_fault(scenario, names, words):
-    wrong = replace(WRONG[scenario], units=400 if scenario == "units differ" else 100)
+    wrong = replace(WRONG[scenario], units=100)
     fit = fitted(simulate(wrong, 1), cm=wrong.fitted, pm=wrong.fitted)
     checks = bpm.checks.run(fit, **QUICK)
     assert [checks[name].status for name in names] == ["fails"] * len(names)
     assert words in checks[names[0]].verdict
     assert checks.verdict.startswith("The model does not fit")
+
+
+def test_serial_correlation_shows_in_a_large_fleet_whose_units_differ():
+    fit = fitted(simulate(replace(WRONG["units differ"], units=400), 1))
+    check = bpm.checks.breusch_godfrey(fit, random_seed=1)
+    assert check.status == "fails" and "more alike" in check.verdict
+
+
+def test_a_verdict_near_the_limit_asks_for_more_replicates(fleet_checks):
+    near, far = (replace(fleet_checks, p_value=p).verdict for p in (0.05, 0.5))
+    assert "more replicates" in near and "more replicates" not in far
 
 
 def test_a_scale_fixed_too_short_fails_the_curves_of_counts(fleet):

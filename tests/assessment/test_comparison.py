@@ -191,6 +191,11 @@ def test_each_type_of_pm_can_have_its_own_parameters():
     assert bpm.standard_models(log, by_pm_type=True)[8].pm == dict.fromkeys(log.pm_types, "kijima1")
 
 
+def test_a_name_stands_for_its_definition(stubs):
+    ranking = bpm.compare(stubs, {"named": "kijima1"}, **QUIET)
+    assert ranking.fits["named"].model == bpm.Model.from_toml("kijima1")
+
+
 def test_mistakes_are_refused(stubs, clear):
     frame = stubs.to_frame()
     days, weeks = (
@@ -202,7 +207,8 @@ def test_mistakes_are_refused(stubs, clear):
         (renewals(hour=3600), [clear.best], {}, "different time unit"),
         (days, [RENEWAL.fit(weeks, chains=2, **QUIET)], {}, "different time unit"),
         (stubs, [RENEWAL.prior(stubs)], {}, "prior draws"),
-        (stubs, ["kijima2"], {}, "Expected a Model or Fit, not str"),
+        (stubs, [7], {}, "Expected a Model or Fit, not int"),
+        (stubs, ["kijima9"], {}, "no bundled"),
         (stubs, RENEWAL, {}, "Give a list"),
         (stubs, [IMPOSSIBLE], {}, "No model could be fitted"),
         (stubs, None, {"by": "unit"}, "two or more"),

@@ -10,7 +10,7 @@ from scipy.special import logsumexp
 import bayes_pm as bpm
 from bayes_pm.assessment import loo as loo_module
 from bayes_pm.assessment import pointwise
-from bayes_pm.assessment.refits import bridge
+from bayes_pm.inference.evidence import bridge
 from bayes_pm.inference.structure import Structure
 from bayes_pm.inference.target import Target, values_from_scores
 

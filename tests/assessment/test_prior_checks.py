@@ -43,7 +43,7 @@ def test_playback_reports_paths_that_run_away():
     result = playback(model, 20, draws=64, random_seed=1)
     assert result.table["p_runaway"].item() == 1
     assert "countless" in result.describe()
-    assert len(result.plot().lines) == 1
+    assert len(result.plot().lines) == 3  # the median, and both edges of its band
 
 
 def test_only_priors_that_the_log_contradicts_are_in_conflict(log):

@@ -5,7 +5,8 @@ from scipy import special, stats
 
 import bayes_pm as bpm
 from bayes_pm.assessment.quality import moved
-from bayes_pm.inference.fitting import draw_prior, fit_model
+from bayes_pm.inference.fitting import fit_model
+from bayes_pm.inference.prior_draws import draw_prior
 from bayes_pm.inference.priors import Prior
 from benchmarks.check_power import Scenario, simulate
 

@@ -150,7 +150,7 @@ def test_break_even_theta_is_where_one_pm_stops_paying():
     assert result.probability == pytest.approx((exact - 1) / 2, abs=0.005)
     assert "PM beats no PM where theta_pm is below 2.08" in result.describe()
     assert result.dataset["cycles"].sel(theta_pm=4) == 1
-    assert "break-even at 2.08" in result.plot().get_legend().get_texts()[-1].get_text()
+    assert "break-even at 2.08" in " ".join(result.plot().get_legend_handles_labels()[1])
 
 
 def test_break_even_of_a_cost_between_two_policies():

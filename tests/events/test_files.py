@@ -172,6 +172,11 @@ def test_day_against_month_is_never_guessed(mark):
     assert [dated(dates, dayfirst=first).exposure for first in (True, False)] == [2, 61]
 
 
+def test_a_date_in_an_option_follows_the_order_of_the_log():
+    assert dated(["25/01/2021", "31/01/2021"], end="01/02/2021").exposure == 7
+    assert dated(["01/25/2020", "01/31/2020"], end="02/01/2020").exposure == 7
+
+
 @pytest.mark.parametrize(
     ("dates", "message"),
     [

@@ -11,9 +11,11 @@ import pytest
 from scipy import special, stats
 
 import bayes_pm as bpm
+from bayes_pm.inference import laplace
 from bayes_pm.inference.diagnostics import sampler_warnings
 from bayes_pm.inference.fitting import sample_posterior
 from bayes_pm.inference.sample import Sample
+from benchmarks import large_log
 from benchmarks.recovery import failure_times
 from tests.process.plain_process import EVERY_EFFECT, plain_log_likelihood
 
@@ -312,8 +314,34 @@ def test_laplace_agrees_with_nuts_and_reports_its_k():
     np.testing.assert_allclose(one["sd"], two["sd"], rtol=0.08)
 
 
+def test_laplace_widens_its_proposal_for_a_quality_pressed_on_its_bound(monkeypatch):
+    model, log = bpm.Model(cm="kijima1", pm="kijima1"), large_log.fleet(400, 50, 0.0, 1)
+    quick, full = (fitted(model, log, method=method) for method in ("laplace", "nuts"))
+    assert quick.method == "laplace" and quick.draws["rho_pm"].mean() > 0.99
+    one, two = quick.summary(), full.summary()
+    assert ((one["mean"] - two["mean"]).abs() / two["sd"]).max() < 0.12
+    np.testing.assert_allclose(one["sd"], two["sd"], rtol=0.1)
+    monkeypatch.setattr(laplace, "_ROUNDS", laplace._ROUNDS[:1])
+    assert fitted(model, log, method="laplace").method == "nuts"
+
+
+def test_the_draws_come_with_their_prior_for_arviz(stubs):
+    fit = fitted(bpm.Model(priors={"rho_pm": pz.Beta(4, 2)}), stubs)
+    prior = fit.idata["prior"]
+    assert float(prior["rho_pm"].mean()) == pytest.approx(4 / 6, abs=1e-3)
+    assert (
+        abs(np.corrcoef(prior["rho_pm"].values.ravel(), prior["shape"].values.ravel())[0, 1]) < 0.1
+    )
+    assert set(az.plot_prior_posterior(fit.idata).viz["plot"].data_vars) == set(fit.summary().index)
+
+
+def test_a_hard_prior_in_another_time_unit_is_suspected(engines):
+    fit = fitted(bpm.Model(priors={"scale": bpm.between(0.6, 1.0)}), engines)
+    assert any("prior of scale is not in the log's time unit" in text for text in fit.warnings)
+
+
 def test_laplace_hands_over_to_nuts_when_it_is_poor(stubs):
-    fit = fitted(bpm.Model("loglinear", "geometric", "geometric"), stubs, method="laplace")
+    fit = fitted(bpm.Model("weibull", "ara_inf_global", "ara_inf_global"), stubs, method="laplace")
     assert fit.method == "nuts"
     assert "Pareto k" in fit.warnings[0] and "NUTS was used instead" in fit.warnings[0]
 

@@ -1,5 +1,7 @@
 import json
 import re
+import shutil
+import subprocess
 import xml.etree.ElementTree as ET
 
 import numpy as np
@@ -39,12 +41,60 @@ def test_markdown_renders_names_as_they_are(future, tmp_path):
 
 
 def test_latex_has_no_live_special_character(future, tmp_path):
-    text = bpm.export(future, tmp_path / "t.tex").read_text()
+    text = bpm.export(future, tmp_path / "t.tex", columns="all").read_text()
     for escaped in (r"\textless{}script", r"\$x\_1\$", r"a\&b\%", r"\textbackslash{}input\{x\}"):
         assert escaped in text
     rows = [line for line in text.splitlines() if line.endswith(r"\\")]
     assert {len(re.findall(r"(?<!\\)&", row)) for row in rows} == {len(future.table.columns)}
     assert not re.search(r"(?<!\\)[$%_#]", text)
+
+
+@pytest.fixture(scope="module")
+def results(future, stubs):
+    model, costs = bpm.Model(cm="minimal"), bpm.Costs(20, 4, 40)
+    fit, policy = model.fit(stubs, random_seed=1), bpm.policies.PeriodicReplacement()
+    quiet = {"random_seed": 1, "progressbar": False}
+    return {
+        "forecast": future,
+        "fit": fit,
+        "mle": model.mle(stubs),
+        "ranking": bpm.compare(stubs, [fit, model.replace(pm="perfect")], **quiet),
+        "decision": bpm.optimize(fit, policy, costs, random_seed=1),
+        "study": bpm.sensitivity.study(fit, policy, costs, vary={"cost_cm": [10, 40]}, **quiet),
+    }
+
+
+def test_tables_for_reading_keep_every_row_and_few_columns(results, tmp_path):
+    for name, result in results.items():
+        lines = bpm.export(result, tmp_path / "t.md").read_text().splitlines()
+        whole = pd.read_csv(bpm.export(result, tmp_path / "t.csv"))
+        assert lines[1].count("|") <= 9, name
+        assert name == "decision" or len(lines) == len(whole) + 2, name
+    text = bpm.export(results["decision"], tmp_path / "t.md").read_text()
+    assert results["decision"].policy.in_words() in text
+    chosen = bpm.export(results["fit"], tmp_path / "t.csv", columns=["sd", "mean"])
+    assert chosen.read_text().startswith("sd,mean\n")
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
+def test_latex_compiles_and_fits_a_page(results, tmp_path):
+    inputs = [bpm.export(result, tmp_path / f"{name}.tex").stem for name, result in results.items()]
+    (tmp_path / "all.tex").write_text(
+        r"\documentclass{article}\usepackage[T1]{fontenc}\usepackage{lmodern,booktabs}"
+        r"\usepackage[a4paper,margin=2cm]{geometry}\begin{document}\small"
+        + "".join(rf"\noindent\input{{{name}}}\par" for name in inputs)
+        + r"\end{document}"
+    )
+    command = ["pdflatex", "-halt-on-error", "-no-shell-escape", "all.tex"]
+    log = subprocess.run(command, cwd=tmp_path, capture_output=True, check=True).stdout
+    assert b"Overfull" not in log
+
+
+def test_misplaced_arguments_are_named(future, tmp_path):
+    with pytest.raises(bpm.InputError, match="path comes second"):
+        bpm.export(tmp_path / "t.csv", future)
+    with pytest.raises(bpm.InputError, match="kind='risk'"):
+        future.plot("risk")
 
 
 def test_json_is_strict_and_keeps_names(future, tmp_path):
@@ -71,6 +121,9 @@ def test_mistakes_are_refused_and_leave_nothing_behind(future, tmp_path):
         (future, "missing/t.csv", {}, "Cannot write"),
         (future, "t.png", {"kind": "pie"}, "failures, survival, risk"),
         (future, "t.csv", {"kind": "risk"}, "not a picture"),
+        (future, "t.png", {"colour": "red"}, "no option 'colour'"),
+        (future, "t.md", {"columns": ["unit", "risk"]}, "no column 'risk'"),
+        (future, "t.json", {"columns": "all"}, "is for tables"),
         (bpm.Costs(1, 1), "t.csv", {}, "has no table"),
     ]:
         with pytest.raises(bpm.InputError, match=message):

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special, stats
 
+from bayes_pm.arrays import Floats
 from bayes_pm.assessment.checks.replicas import History
 from bayes_pm.assessment.checks.residuals import Residuals
 from bayes_pm.events.intervals import FIRST_PM
-from bayes_pm.process.walk import Floats
 
 SHARES = np.linspace(0, 1, 41)
 QUANTILES = np.arange(1, 40) / 40

@@ -7,19 +7,17 @@ from functools import cached_property
 from typing import cast
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
+from bayes_pm.arrays import Floats, Integers
 from bayes_pm.display import plural
 from bayes_pm.events.intervals import CM, NO_ACTION, Intervals
 from bayes_pm.events.log import EventLog
 from bayes_pm.inference.fit import Fit
-from bayes_pm.inference.replicates import rerun
+from bayes_pm.inference.replicates import PATIENCE, rerun
 from bayes_pm.process import paths
-from bayes_pm.process.walk import Floats, Integers
 
 _LEAST_UNITS = 10  # that share the allowance of a large log
-_PATIENCE = 100  # times its span, after which a unit watched until a failure is given up
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,13 +39,11 @@ class History:
 
     @cached_property
     def first(self) -> NDArray[np.bool_]:
-        """Which rows open a unit."""
-        return np.diff(self.intervals.unit, prepend=-1) != 0
+        return self.intervals.first
 
     @cached_property
     def last(self) -> NDArray[np.bool_]:
-        """Which rows close a unit."""
-        return np.roll(self.first, -1)
+        return self.intervals.last
 
     @cached_property
     def start(self) -> Floats:
@@ -84,7 +80,7 @@ class Portion:
         units = np.flatnonzero(kept)
         rows = np.flatnonzero(np.arange(len(whole)) < (whole.unit_starts + kept)[whole.unit])
         unit, width = np.searchsorted(units, whole.unit[rows]), whole.width[rows]
-        end = pd.Series(width).groupby(unit).cumsum().to_numpy()
+        end = whole.operating_end[rows]
         intervals = Intervals(unit, end, width, whole.action[rows], whole.scored[rows])
         history, complete = History(intervals, len(units), log.pm_types), (kept == lengths)[units]
         if len(rows) < len(whole):
@@ -108,7 +104,7 @@ class Portion:
         action = np.where(logged.action[planned] == CM, NO_ACTION, logged.action[planned])
         counts = history.by_unit(history.failed)
         most = np.where(by_count, counts, np.ceil(30 + 10 * (counts + counts.mean())))
-        ends = logged.end[history.last] * np.where(by_count, _PATIENCE, 1)
+        ends = logged.end[history.last] * np.where(by_count, PATIENCE, 1)
         events, tally = rerun(
             fit,
             np.array([draw]),

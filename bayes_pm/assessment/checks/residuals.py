@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from bayes_pm.arrays import Floats, Integers
 from bayes_pm.assessment.checks.replicas import History, Portion
 from bayes_pm.inference.structure import Structure
 from bayes_pm.inference.target import Target, climb
 from bayes_pm.process.quantiles import quantiles_and_slopes
-from bayes_pm.process.walk import Floats, Integers, Level, Walk, evaluate_along
+from bayes_pm.process.walk import Level, Walk, evaluate_along
 
 _UNIT_DATA = ("design", "known_age", "age_unknown", "after_repair")
 

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from bayes_pm.arrays import Floats
 from bayes_pm.display import Plottable, number, plural
 from bayes_pm.errors import InputError
-from bayes_pm.process.walk import Floats
 
 ALPHA = 0.05
 LEAST_REPLICATES = 19  # the fewest that can give p = 0.05
@@ -146,10 +146,14 @@ class Checks(Plottable):
         """The result of the checks together, in one line."""
         p = f"p = {number(self.p_value, 2)} for the checks together"
         flagged = ", ".join(check.name for check in self if check.status == FAILS)
+        replicates = max(len(check.simulated) for check in self) + 1
+        close = abs(self.p_value - ALPHA) < 1.5 * np.sqrt(ALPHA * (1 - ALPHA) / replicates)
+        doubt = f" That is near the limit of {ALPHA}: more replicates may change it." * bool(close)
         if self.status == FAILS:
-            return f"The model does not fit the log ({p})." + f" See {flagged}." * bool(flagged)
+            text = f"The model does not fit the log ({p}).{doubt}"
+            return text + f" See {flagged}." * bool(flagged)
         if self.status == PASSES:
-            text = f"No misfit found ({p})."
+            text = f"No misfit found ({p}).{doubt}"
         else:
             text = "Cannot tell whether the model fits: the checks have too little to go on."
         return text + f" Flagged alone, which chance can explain: {flagged}." * bool(flagged)

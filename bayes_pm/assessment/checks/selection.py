@@ -17,12 +17,13 @@ from bayes_pm.assessment.checks.residuals import Residuals
 from bayes_pm.assessment.checks.results import CANNOT_TELL, FAILS, PASSES
 from bayes_pm.assessment.checks.study import Study
 from bayes_pm.assessment.checks.suite import MAX_EVENTS, REPLICATES, checked_portion
+from bayes_pm.assessment.standard import standard_models
 from bayes_pm.display import Plottable, plural
 from bayes_pm.errors import InputError
 from bayes_pm.events.log import EventLog
-from bayes_pm.inference.fitting import draw_prior
 from bayes_pm.inference.mle import MaximumLikelihood, find_maximum
 from bayes_pm.inference.model import Model
+from bayes_pm.inference.prior_draws import draw_prior
 from bayes_pm.inference.structure import Structure
 from bayes_pm.parallel import Seed, resolve_seed, run_tasks
 
@@ -128,8 +129,6 @@ def two_step(
     if not isinstance(log, EventLog):
         raise InputError(f"Expected a log, not {type(log).__name__}. Use read_log first.")
     if models is None:
-        from bayes_pm.assessment.comparison import standard_models
-
         models = standard_models(log)
     if (
         not isinstance(models, Sequence)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from bayes_pm.arrays import Floats
 from bayes_pm.assessment.checks import measures
 from bayes_pm.assessment.checks.replicas import History, Portion
 from bayes_pm.assessment.checks.residuals import Refitter, Residuals
@@ -26,11 +27,11 @@ from bayes_pm.display import number, plural
 from bayes_pm.inference.fit import Fit
 from bayes_pm.inference.structure import Structure
 from bayes_pm.parallel import child_seed
-from bayes_pm.process.walk import Floats
 
 ENOUGH_FAILURES = 20  # with fewer, even a gross misfit usually passes
 # These rest on N − Λ being a martingale, which it is however PM is timed.
 _ANY_SCHEDULE = ("residual_process", "rescaled_times", "after_pm", "trend", "breusch_godfrey")
+_BY_SHARE = ("rescaled_times", "after_pm")
 
 
 @dataclass(frozen=True)
@@ -205,7 +206,9 @@ class Study:
             strays = values[0, 1:] - np.nanmedian(values[1:, 1:], axis=0)
         worst = np.nanargmax(np.abs(strays))
         x = plan.x[worst]
-        text = plan.too_high if strays[worst] > 0 else plan.too_low
+        late = name in _BY_SHARE and x > 0.5  # too few by then are too many afterwards
+        text = plan.too_high if (strays[worst] > 0) != late else plan.too_low
+        text = text.replace("soon", "long") if late else text
         return text.format(x=x if isinstance(x, str) else number(x))
 
     def _judge(self, name: str, p: float, left_out: int) -> tuple[str, str]:

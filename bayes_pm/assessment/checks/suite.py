@@ -6,13 +6,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bayes_pm.arguments import check_counts
 from bayes_pm.assessment.checks.replicas import Portion
 from bayes_pm.assessment.checks.results import LEAST_REPLICATES, Check, Checks, joint_p_value
 from bayes_pm.assessment.checks.study import Study, plans
 from bayes_pm.errors import InputError
 from bayes_pm.events.log import EventLog
 from bayes_pm.inference.fit import Fit
-from bayes_pm.inference.fitting import check_counts, draw_prior
+from bayes_pm.inference.prior_draws import draw_prior
 from bayes_pm.parallel import Seed, child_seed, resolve_seed
 
 REPLICATES = 199

@@ -9,7 +9,6 @@ from numbers import Real
 from typing import Any, Self
 
 from bayes_pm.decisions.policies.plan import Plan
-from bayes_pm.display import number
 from bayes_pm.errors import InputError
 
 # What each kind of setting accepts, in code and in words.
@@ -101,17 +100,6 @@ class Policy:
     def in_words(self, time_unit: str | None = None) -> str:
         """Say what to do. It is called with every setting a single number."""
         return repr(self)
-
-
-def span(time: float, time_unit: str | None) -> str:
-    """Write a length of time with its unit: to three digits, unless it is a whole number."""
-    time = time if float(time).is_integer() else float(f"{time:.3g}")
-    return f"{number(time)} {time_unit or 'time units'}"
-
-
-def ordinal(count: float) -> str:
-    n = int(count)
-    return f"{n}{'th' if 10 < n % 100 < 14 else {1: 'st', 2: 'nd', 3: 'rd'}.get(n % 10, 'th')}"
 
 
 def pm_name(pm_type: str | None) -> str:

@@ -12,16 +12,9 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from bayes_pm.decisions.policies.base import (
-    Policy,
-    checked_setting,
-    ordinal,
-    pm_name,
-    setting,
-    span,
-)
+from bayes_pm.decisions.policies.base import Policy, checked_setting, pm_name, setting
 from bayes_pm.decisions.policies.plan import Plan
-from bayes_pm.display import number
+from bayes_pm.display import number, ordinal, span
 from bayes_pm.errors import InputError
 
 MAX_DATES = 10_000

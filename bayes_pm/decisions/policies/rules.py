@@ -9,9 +9,9 @@ from dataclasses import KW_ONLY, dataclass, field
 from functools import reduce
 from typing import Any, Self
 
-from bayes_pm.decisions.policies.base import Policy, ordinal, pm_name, setting, span
+from bayes_pm.decisions.policies.base import Policy, pm_name, setting
 from bayes_pm.decisions.policies.plan import Plan
-from bayes_pm.display import number
+from bayes_pm.display import number, ordinal, span
 from bayes_pm.errors import InputError
 from bayes_pm.inference.model import Model
 

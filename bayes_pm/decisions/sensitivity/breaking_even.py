@@ -56,6 +56,17 @@ class BreakEven(Cells):
         return self.values[0] if len(self.values) == 1 else math.nan
 
     @property
+    def mc_error(self) -> float:
+        """The standard error of `value`: that of the saving beside it, over the saving's slope."""
+        if math.isnan(self.value) or "regret_mc_error" not in self.table:
+            return math.nan
+        won = self.table[self.table["wins"] == 1]
+        won = won.assign(away=(won[self.axes[0]] - self.value).abs()).sort_values("away")
+        clear = won[won["regret"] > 4 * won["regret_mc_error"]]
+        basis = clear.iloc[0] if len(clear) else won.iloc[-1]
+        return float(won["regret_mc_error"].iloc[0] * basis["away"] / basis["regret"])
+
+    @property
     def probability(self) -> float:
         """The share of the fit's draws of the parameter at which the policy wins.
 
@@ -87,7 +98,9 @@ class BreakEven(Cells):
             verdict = f"{subject} beats {rival} {extent} {name} tried, from {searched}."
         elif len(self.values) == 1:
             side = "below" if wins.iloc[0] else "above"
-            verdict = f"{subject} beats {rival} where {name} is {side} {number(self.value)}."
+            verdict = f"{subject} beats {rival} where {name} is {side} {number(self.value)}"
+            noticeable = self.mc_error > 1e-3 * abs(self.value)
+            verdict += f" (Monte Carlo error {number(self.mc_error, 2)})." if noticeable else "."
         else:
             places = ", ".join(map(number, self.values))
             verdict = f"The winner between {subject} and {rival} changes at {name} {places}."

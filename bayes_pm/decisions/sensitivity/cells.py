@@ -50,7 +50,7 @@ class Question:
     ) -> Question:
         if not isinstance(fit, Fit):
             raise InputError(
-                f"A study starts from the fit of one model, not a {type(fit).__name__}. Give "
+                f"A study starts from the fit of one model, not {type(fit).__name__}. Give "
                 "model.fit(log), model.prior(), or ranking.best, and compare others by models=."
             )
         if not isinstance(policy, Policy):
@@ -188,7 +188,9 @@ def solve(question: Question, reference: Policy, cell: Cell) -> Figures:
         "cost_eti90_ub": decision.cost_interval[1],
         "mc_error": decision.mc_error,
         "reference_cost_rate": other.cost_rate,
+        "reference_mc_error": other.mc_error,
         "regret": regret,
+        "regret_mc_error": other.saving_mc_error,
         "regret_share": regret
         and (regret / decision.cost_rate if decision.cost_rate else math.inf),
     }

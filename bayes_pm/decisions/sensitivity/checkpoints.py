@@ -9,11 +9,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from bayes_pm.atomic import atomic_path
 from bayes_pm.decisions.costs import Costs
 from bayes_pm.decisions.policies import Policy
 from bayes_pm.decisions.sensitivity.cells import Cell, Figures, Question
 from bayes_pm.errors import InputError, warn
-from bayes_pm.inference.storage import atomic_path
 
 FORMAT = 1
 

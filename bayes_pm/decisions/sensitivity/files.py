@@ -21,12 +21,12 @@ from bayes_pm.decisions.sensitivity.running import Folder
 from bayes_pm.decisions.sensitivity.studies import study
 from bayes_pm.decisions.sensitivity.variance import sobol
 from bayes_pm.display import Displayable, Plottable
-from bayes_pm.errors import InputError, warn
+from bayes_pm.errors import InputError, located, warn
 from bayes_pm.events.log import EventLog
 from bayes_pm.events.reader import example_log, read_log
 from bayes_pm.inference.definitions import model_from_table, read_model, read_toml
 from bayes_pm.inference.elicit.spreadsheet import read_panel
-from bayes_pm.inference.elicit.written import checked_table, flag, located, read_belief, read_priors
+from bayes_pm.inference.elicit.written import checked_table, flag, read_belief, read_priors
 from bayes_pm.inference.fit import Fit
 from bayes_pm.inference.model import Model
 from bayes_pm.parallel import Seed, resolve_seed

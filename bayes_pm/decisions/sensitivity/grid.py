@@ -7,8 +7,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from bayes_pm.decisions.sensitivity.cells import Cell, Question, cost_entry, with_cost
-from bayes_pm.errors import InputError
-from bayes_pm.inference.elicit.written import located
+from bayes_pm.errors import InputError, located
 from bayes_pm.inference.model import Model
 from bayes_pm.inference.priors import Prior, as_prior
 from bayes_pm.inference.structure import Structure
@@ -96,5 +95,6 @@ def grid_cells(question: Question, experts: Experts, models: Models, vary: Vary)
         labels = dict(zip(axes, combination, strict=True))
         cells.append(_cell(question, labels, {a: axes[a][label] for a, label in labels.items()}))
     if all(cell.error for cell in cells):
-        raise InputError(cells[0].error)
+        unknown = "has no parameter" in cells[0].error and bool(vary)
+        raise InputError(cells[0].error + " Costs are named cost_cm, cost_pm and so on." * unknown)
     return cells

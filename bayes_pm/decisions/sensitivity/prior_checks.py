@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_pm.arguments import check_positive
 from bayes_pm.assessment.playback import playback
 from bayes_pm.assessment.power_scaling import log_densities, parameter_sensitivity
 from bayes_pm.assessment.prior_conflict import prior_conflict
 from bayes_pm.decisions.costs import Costs
-from bayes_pm.decisions.objective import check_positive
 from bayes_pm.decisions.policies import Policy
 from bayes_pm.decisions.sensitivity.cells import Cell, Question
 from bayes_pm.decisions.sensitivity.running import Cells, Folder, labelled, run_cells

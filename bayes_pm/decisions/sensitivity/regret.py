@@ -12,9 +12,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_pm.arrays import Floats
 from bayes_pm.decisions.costs import Costs
 from bayes_pm.decisions.decision import decide
-from bayes_pm.decisions.evaluation import FINAL_EVENTS, rate_in_words
+from bayes_pm.decisions.evaluation import FINAL_EVENTS
 from bayes_pm.decisions.long_run import NoLongRunRate
 from bayes_pm.decisions.policies import NoPM, Policy
 from bayes_pm.decisions.problem import Problem
@@ -28,11 +29,10 @@ from bayes_pm.decisions.sensitivity.running import (
     report_failures,
     share_in_words,
 )
-from bayes_pm.display import Plottable
+from bayes_pm.display import Plottable, rate_in_words
 from bayes_pm.errors import InputError
 from bayes_pm.inference.fit import Fit
 from bayes_pm.parallel import Seed, run_tasks
-from bayes_pm.process.walk import Floats
 
 CHOICE, REFERENCE = "least regret", "reference"
 _MOST_WARNINGS = 3

@@ -12,11 +12,10 @@ import pandas as pd
 import xarray as xr
 
 from bayes_pm.decisions.decision import Decision
-from bayes_pm.decisions.evaluation import rate_in_words
 from bayes_pm.decisions.policies import Policy
 from bayes_pm.decisions.sensitivity.cells import Cell, Figures, Question, solve
 from bayes_pm.decisions.sensitivity.checkpoints import Checkpoint
-from bayes_pm.display import Plottable, number, plural
+from bayes_pm.display import Plottable, number, plural, rate_in_words
 from bayes_pm.errors import InputError, warn
 from bayes_pm.parallel import run_tasks
 
@@ -106,8 +105,9 @@ class Cells(Plottable):
     table : pandas.DataFrame
         The cell's labels; its best ``policy``, with the settings, ``cost_rate``, 90% interval
         and ``mc_error``; the ``reference_cost_rate`` there; the ``regret``, which is their
-        difference, and ``regret_share`` of the best cost; each parameter's mean; the ``method``
-        behind the draws; ``warnings``; and the ``error`` of a cell that failed.
+        difference, each with its ``mc_error`` too; ``regret_share`` of the best cost; each
+        parameter's mean; the ``method`` behind the draws; ``warnings``; and the ``error`` of a
+        cell that failed.
     axes : tuple of str
         The columns that label a cell.
     reference : Decision

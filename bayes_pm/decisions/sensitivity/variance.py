@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_pm.arguments import check_counts, interval_limits
+from bayes_pm.arrays import Floats
 from bayes_pm.decisions.costs import Costs
 from bayes_pm.decisions.decision import Decision
 from bayes_pm.decisions.policies import Policy
@@ -16,10 +18,8 @@ from bayes_pm.decisions.sensitivity.cells import COST, Question
 from bayes_pm.decisions.sensitivity.running import labelled
 from bayes_pm.display import Plottable, number
 from bayes_pm.errors import InputError, warn
-from bayes_pm.inference.fit import Fit, interval_limits
-from bayes_pm.inference.fitting import check_counts
+from bayes_pm.inference.fit import Fit
 from bayes_pm.parallel import Seed, child_seed
-from bayes_pm.process.walk import Floats
 
 OTHER = "other"
 _PATHS = 64

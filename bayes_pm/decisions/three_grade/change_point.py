@@ -10,8 +10,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import special, stats
 
+from bayes_pm.arrays import Floats
 from bayes_pm.decisions.three_grade.curves import SegmentedPowerLaw
-from bayes_pm.process.stationary import Floats
 
 # As shares of the longest observation. Nearer to either end, one exponent would rest on nothing.
 CHANGE_POINT_RANGE = (0.1, 0.9)

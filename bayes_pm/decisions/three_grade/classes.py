@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy import optimize
 
+from bayes_pm.arrays import Floats
 from bayes_pm.decisions.three_grade.curves import CLASSES
 from bayes_pm.display import Plottable, number, plural
 from bayes_pm.errors import InputError, warn
 from bayes_pm.events.log import EventLog
-from bayes_pm.process.stationary import Floats
 
 MEASURES = ("cost", "downtime")
 _FEWEST_FAILURES = 10
@@ -79,7 +79,7 @@ def classify(
         values and fitting two lines against their rank: the limit is where the lines meet.
     """
     if not isinstance(log, EventLog):
-        raise InputError(f"Give a log from read_log, not a {type(log).__name__}.")
+        raise InputError(f"Give a log from read_log, not {type(log).__name__}.")
     events = log.events
     failures = events.loc[events["event"] == "CM", ["unit", "time", *MEASURES]]
     failures = failures.reset_index(drop=True)

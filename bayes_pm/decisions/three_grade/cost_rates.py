@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bayes_pm.arrays import Floats
 from bayes_pm.decisions.three_grade.curves import CLASSES, Curves
-from bayes_pm.process.stationary import Floats
 
 GRADES = ("I", "II", "III")
 # The class whose failures each grade counts. Type I goes by the calendar.

@@ -7,9 +7,9 @@ from dataclasses import KW_ONLY, dataclass, fields
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bayes_pm.arguments import interval_limits
+from bayes_pm.arrays import Floats
 from bayes_pm.errors import InputError
-from bayes_pm.inference.fit import interval_limits
-from bayes_pm.process.stationary import Floats
 
 CLASSES = ("minor", "moderate", "major")
 # The count-on-count curves that are fitted, as (class counted, class it is counted against).

@@ -8,12 +8,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from bayes_pm.arrays import Floats
 from bayes_pm.decisions.three_grade.cost_rates import COUNTED, GRADES
 from bayes_pm.decisions.three_grade.curves import Curve, central_interval, parameters
 from bayes_pm.decisions.three_grade.fitting import CurveFit
 from bayes_pm.errors import InputError
 from bayes_pm.events.log import EventLog
-from bayes_pm.process.stationary import Floats
 
 _FEWEST_PATHS = 4000
 _TIMES = ["counted_from", "due", "due_low", "due_high"]

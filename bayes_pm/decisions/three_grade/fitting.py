@@ -9,6 +9,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from bayes_pm.arrays import Floats
 from bayes_pm.decisions.three_grade.change_point import segmented_posterior
 from bayes_pm.decisions.three_grade.classes import FailureClasses, classify
 from bayes_pm.decisions.three_grade.curves import (
@@ -25,7 +26,6 @@ from bayes_pm.errors import InputError, warn
 from bayes_pm.events.log import EventLog
 from bayes_pm.inference.model import Model
 from bayes_pm.parallel import Seed, child_seed, resolve_seed
-from bayes_pm.process.stationary import Floats
 
 _FEWEST_FAILURES = 5
 

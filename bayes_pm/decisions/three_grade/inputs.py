@@ -6,13 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bayes_pm.arrays import Floats
 from bayes_pm.decisions.three_grade.curves import parameters
 from bayes_pm.decisions.three_grade.fitting import CurveFit
-from bayes_pm.display import number, plural
+from bayes_pm.display import number, plural, quoted
 from bayes_pm.errors import InputError
-from bayes_pm.events.account import quoted
 from bayes_pm.events.log import EventLog
-from bayes_pm.process.stationary import Floats
 
 
 def check_setting(name: str, value: float | None) -> None:

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy import optimize
 
+from bayes_pm.arrays import Floats
 from bayes_pm.decisions.three_grade.change_point import CHANGE_POINT_RANGE
 from bayes_pm.decisions.three_grade.curves import PowerLaw, SegmentedPowerLaw
-from bayes_pm.process.stationary import Floats
 
 _LOG_BETA_LIMIT = 3.0
 

@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from bayes_pm.arrays import Floats
 from bayes_pm.decisions.three_grade.cost_rates import COUNTED, GRADES, CostModel
 from bayes_pm.decisions.three_grade.curves import CLASSES, Curves, central_interval
 from bayes_pm.decisions.three_grade.due import due_table
@@ -24,7 +25,6 @@ from bayes_pm.decisions.three_grade.inputs import (
 from bayes_pm.display import Plottable, number, percent, plural
 from bayes_pm.errors import InputError, warn
 from bayes_pm.parallel import Seed, resolve_seed
-from bayes_pm.process.stationary import Floats
 
 # A cost that still falls after this many failures in one cycle has no optimum worth the name.
 _MOST_FAILURES = 1e5

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from scipy import optimize, special
 
+from bayes_pm.arrays import Floats
 from bayes_pm.display import number
 from bayes_pm.errors import InputError, warn
-from bayes_pm.inference.priors import Floats, Prior, as_prior
+from bayes_pm.inference.priors import Prior, as_prior
 from bayes_pm.inference.target import normal_scores
 
 _LEVELS = np.array([0.05, 0.5, 0.95])

@@ -1,29 +1,21 @@
 """Find the prior that has the quantiles an expert stated, inside a parameter's range."""
 
 import math
-from collections.abc import Callable, Sequence
-from numbers import Real
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy import optimize, special
 
+from bayes_pm.arrays import Floats
 from bayes_pm.display import number
 from bayes_pm.errors import InputError, warn
-from bayes_pm.inference.priors import Floats, Prior
+from bayes_pm.inference.priors import Prior
 
 type Bounds = tuple[float, float]
 type Family = Callable[[float, float], Prior]  # from two unconstrained numbers, near 0 at a guess
 
 _MISFIT = 0.03  # in probability
-
-
-def finite_numbers(what: str, values: Sequence[Any]) -> Floats:
-    """Return the values as an array, refusing text, booleans, NaN and infinity."""
-    for value in values:
-        if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
-            raise InputError(f"{what} has {value!r} where a finite number belongs.")
-    return np.array(values, dtype=float)
 
 
 def likely_bounds(values: Floats) -> Bounds:

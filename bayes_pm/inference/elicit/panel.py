@@ -7,10 +7,10 @@ from typing import Any
 import pandas as pd
 
 from bayes_pm.display import Plottable, plural
-from bayes_pm.errors import InputError
+from bayes_pm.errors import InputError, located
 from bayes_pm.events.account import Account
 from bayes_pm.inference.elicit.statements import pooled_prior
-from bayes_pm.inference.elicit.written import Belief, located
+from bayes_pm.inference.elicit.written import Belief
 from bayes_pm.inference.priors import Prior
 
 

@@ -5,21 +5,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_pm.errors import InputError, warn
-from bayes_pm.events.account import quoted
+from bayes_pm.display import quoted
+from bayes_pm.errors import InputError, located, warn
 from bayes_pm.events.files import open_with_columns
 from bayes_pm.events.numbers import plain_text, read_numbers
 from bayes_pm.events.options import Options, Reading, Source
 from bayes_pm.events.table import Table
 from bayes_pm.events.vocabulary import conversion, name_key, standard_unit, unit_in_header, words
 from bayes_pm.inference.elicit.panel import Panel
-from bayes_pm.inference.elicit.written import (
-    LIFE_SUFFIX,
-    Belief,
-    located,
-    read_belief,
-    with_baseline,
-)
+from bayes_pm.inference.elicit.written import LIFE_SUFFIX, Belief, read_belief, with_baseline
 
 _HEADERS = {
     "expert": "expert expertname name engineer assessor who",

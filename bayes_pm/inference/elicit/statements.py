@@ -9,15 +9,16 @@ from typing import Any
 
 import numpy as np
 
+from bayes_pm.arguments import finite_numbers
+from bayes_pm.arrays import Floats
 from bayes_pm.errors import InputError
 from bayes_pm.inference.elicit.matching import (
     Bounds,
     checked_bounds,
-    finite_numbers,
     match_interval,
     match_quantiles,
 )
-from bayes_pm.inference.priors import Floats, Prior, as_prior
+from bayes_pm.inference.priors import Prior, as_prior
 from bayes_pm.inference.variation import Varying
 
 

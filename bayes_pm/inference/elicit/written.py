@@ -1,11 +1,10 @@
 """Statements written as plain data, as a TOML file or a spreadsheet has them."""
 
 import math
-from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Collection, Mapping
 from typing import Any
 
-from bayes_pm.errors import InputError
+from bayes_pm.errors import InputError, located
 from bayes_pm.inference.elicit.lives import life_priors, share_failed
 from bayes_pm.inference.elicit.matching import Bounds, checked_bounds
 from bayes_pm.inference.elicit.statements import (
@@ -30,15 +29,6 @@ _FORMS = {
     "by_group": ("mean", "spread"),
 }
 LIFE_SUFFIX = "_life"
-
-
-@contextmanager
-def located(place: str) -> Iterator[None]:
-    """Say where in a file a mistake lies."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
 
 
 def checked_table(table: Any, known: Collection[str] | None = None) -> dict[str, Any]:

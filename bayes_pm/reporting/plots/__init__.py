@@ -7,6 +7,7 @@ from typing import Any
 import matplotlib.pyplot as plt
 from matplotlib.axes import Axes
 
+from bayes_pm.errors import InputError
 from bayes_pm.reporting.plots.style import FIGURE_SIZE, draw
 
 
@@ -30,10 +31,26 @@ def plot(result: Any, ax: Axes | None = None, **options: Any) -> Axes:
     for module in pkgutil.iter_modules(__path__):
         importlib.import_module(f"{__name__}.{module.name}")
     if ax is not None:
-        return draw(result, ax, **options)
+        return _drawn(result, ax, options)
     figure, ax = plt.subplots(figsize=FIGURE_SIZE, layout="constrained")
     try:
-        return draw(result, ax, **options)
+        return _drawn(result, ax, options)
     except Exception:
         plt.close(figure)
+        raise
+
+
+def _drawn(result: Any, ax: Any, options: dict[str, Any]) -> Axes:
+    if not isinstance(ax, Axes):
+        remedy = f"write kind={ax!r}" if isinstance(ax, str) else "give one Matplotlib Axes"
+        raise InputError(f"ax is where to draw, but is {type(ax).__name__}. Instead, {remedy}.")
+    try:
+        return draw(result, ax, **options)
+    except TypeError as error:
+        for name in options:
+            if f"unexpected keyword argument {name!r}" in str(error):
+                raise InputError(
+                    f"This picture of {type(result).__name__} has no option {name!r}. Leave it "
+                    "out, and change the axes that plot returns."
+                ) from None
         raise

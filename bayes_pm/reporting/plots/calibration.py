@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import stats
 
+from bayes_pm.arguments import interval_limits
 from bayes_pm.assessment.calibration import (
     LEVELS,
     Calibration,
@@ -11,7 +12,6 @@ from bayes_pm.assessment.calibration import (
     least_tails_by_chance,
 )
 from bayes_pm.errors import InputError
-from bayes_pm.inference.fit import interval_limits
 from bayes_pm.reporting.plots.style import draw, marker, plain, style
 
 

@@ -6,12 +6,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import special
 
+from bayes_pm.arguments import interval_limits
 from bayes_pm.assessment.checks import Check, Checks, TwoStep
 from bayes_pm.assessment.checks.results import ALPHA, CANNOT_TELL, FAILS, PASSES, deviations
 from bayes_pm.assessment.checks.study import on_even_scales
 from bayes_pm.display import number
-from bayes_pm.inference.fit import interval_limits
-from bayes_pm.reporting.plots.style import band, draw, plain, style, time_label
+from bayes_pm.reporting.plots.style import band, draw, label_rows, plain, style, time_label
 
 _TIME = "Operating time"
 _EXCESS = "Share of failures, observed − expected"
@@ -45,11 +45,6 @@ _SHOWN = 15  # models
 
 def _legend(ax: Axes) -> None:
     ax.legend(loc="best", fontsize="small", framealpha=0.7)
-
-
-def _label_rows(ax: Axes, labels: list[str]) -> None:
-    ax.set_yticks(range(len(labels)), labels)
-    ax.set_ylim(len(labels) - 0.5, -0.5)
 
 
 def _curve(check: Check, ax: Axes, ci_prob: float) -> None:
@@ -86,7 +81,7 @@ def _predictive(check: Check, ax: Axes, ci_prob: float) -> None:
         f"{check.x[k]}: {number(check.observed[k])}\n(simulated {number(low)} to {number(high)})"
         for k, (low, high) in zip(shown, ranges, strict=True)
     ]
-    _label_rows(ax, labels)
+    label_rows(ax, labels)
     ax.tick_params(axis="y", labelsize="small")
     ax.set_ylim(top=-1.5)  # room for the legend
     ax.set_xlabel(f"Distance from the median (±1 spans 90%); {time_label('gaps', check.time_unit)}")
@@ -130,7 +125,7 @@ def _checks(checks: Checks, ax: Axes) -> Axes:
     _dots(ax, p_values, [check.status for check in checks])
     ax.axvline(ALPHA, linewidth=1, label=f"p = {ALPHA}", **style(1))
     labels = [_LABELS[c.name][0] + " (not computed)" * bool(np.isnan(c.p_value)) for c in checks]
-    _label_rows(ax, labels)
+    label_rows(ax, labels)
     ax.xaxis.set_major_formatter("{x:g}")
     ax.set_xlabel("p-value, calibrated by simulation")
     ax.set_title(f"The checks together: {checks.status}")
@@ -142,7 +137,7 @@ def _checks(checks: Checks, ax: Axes) -> Axes:
 def _two_step(result: TwoStep, ax: Axes) -> Axes:
     table = result.table.head(_SHOWN)
     _dots(ax, table["aicc"].to_numpy(dtype=float), table["status"].tolist())
-    _label_rows(ax, [plain(label) for label in table["model"]])
+    label_rows(ax, table["model"])
     ax.set_xlabel("AICc (lower is better)")
     ax.set_title(f"Two-step rule: the first {len(table)} of {len(result.table)} models")
     _legend(ax)

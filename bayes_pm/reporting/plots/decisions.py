@@ -11,7 +11,7 @@ from bayes_pm.decisions.decision import Decision
 from bayes_pm.decisions.evaluation import Evaluation
 from bayes_pm.display import number
 from bayes_pm.errors import InputError
-from bayes_pm.reporting.plots.style import choose, draw, plain, style, time_label
+from bayes_pm.reporting.plots.style import choose, draw, plain, rate_label, style, time_label
 
 _EXCESS = (1, 2, 5, 10, 25, 50, 100)  # per cent above the least cost
 
@@ -19,7 +19,7 @@ _EXCESS = (1, 2, 5, 10, 25, 50, 100)  # per cent above the least cost
 def _cost_label(result: Evaluation) -> str:
     if result.problem.objective.goal == "availability":
         return "Share of time down"
-    return f"Cost per {plain((result.time_unit or 'time unit').removesuffix('s'))}"
+    return rate_label("Cost", result.time_unit)
 
 
 @draw.register(Evaluation)
@@ -37,8 +37,7 @@ def plot_cost_draws(result: Evaluation, ax: Axes) -> Axes:
     ax.axvline(
         result.cost_rate if np.isfinite(result.cost_rate) else np.nan, label=mean, **style(0)
     )
-    unit = plain((result.time_unit or "time unit").removesuffix("s"))
-    ax.set(xlabel=f"Expected cost per {unit}", ylabel="Draws")
+    ax.set(xlabel=rate_label("Expected cost", result.time_unit), ylabel="Draws")
     ax.set_title(plain(result.policy.in_words(result.time_unit)), fontsize="medium", wrap=True)
     ax.legend()
     return ax
@@ -94,6 +93,13 @@ def _plot_curve(decision: Decision, ax: Axes, *, setting: str | None = None) -> 
         low, high = decision.near_best[name]
         span = [max(low, x[0]), min(high, x[-1])]
         ax.plot(span, [0.04 * top] * 2, "|-", color="black", label="within 1% of the best")
+    elif decision.cost_rate < np.inf and decision.problem.objective.goal == "cost":
+        ax.axhline(decision.cost_rate, color="black", linewidth=0.9, label="best: never")
+    if "allowed" in curve:
+        barred: Any = ~curve["allowed"].values
+        look: dict[str, Any] = {"facecolor": "none", "edgecolor": "0.7", "hatch": "//", "lw": 0}
+        edge = ax.get_xaxis_transform()
+        ax.fill_between(x, 0, 1, barred, transform=edge, label="too unreliable", **look)
     for series, (rival, label) in enumerate(
         zip(rivals, ("no PM", "today's practice"), strict=False), 1
     ):
@@ -140,5 +146,8 @@ def _plot_surface(decision: Decision, ax: Axes, *, settings: list[str] | None = 
     if np.isfinite(best).all():
         ax.plot(*best, "o", color="white", markeredgecolor="black", label="best", clip_on=False)
         ax.legend()
-    ax.set_title("Expected cost above the least on this grid")
+    title = "Expected cost above the least on this grid"
+    if never := [n.rpartition(".")[2] for n, x in zip(names, best, strict=True) if x == np.inf]:
+        title += f"\nThe best lies off it, at infinite {' and '.join(never)} (never)"
+    ax.set_title(plain(title))
     return ax

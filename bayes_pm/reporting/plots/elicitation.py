@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from bayes_pm.arguments import interval_limits
 from bayes_pm.assessment.playback import Playback
 from bayes_pm.assessment.prior_conflict import PriorConflict
 from bayes_pm.errors import InputError
@@ -43,8 +44,12 @@ def _playback(result: Playback, ax: Axes, ci_prob: float | None = None, **option
     for series, counts in enumerate(result.dataset["failures"]):
         median = np.quantile(counts.values, 0.5, axis=0, method="inverted_cdf")
         label = plain(counts["expert"].item())
-        ax.step(times, median, where="post", **style(series) | {"label": label} | options)
+        look = style(series) | {"label": label, "linewidth": 2.2} | options
+        ax.step(times, median, where="post", **look)
         band(ax, times, counts.values, ci_prob, series=series, label=None, step="post")
+        # Shades alone could not be matched to their experts in greyscale.
+        for edge in np.quantile(counts, interval_limits(ci_prob), axis=0, method="inverted_cdf"):
+            ax.step(times, edge, where="post", linewidth=0.7, **style(series))
     ax.set(xlabel=time_label("Age", result.time_unit), ylabel="Failures of a new unit so far")
     ax.legend(title=f"Median and {100 * ci_prob:g}% interval", loc="upper left")
     return ax

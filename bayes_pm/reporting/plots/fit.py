@@ -7,12 +7,14 @@ import numpy as np
 from arviz_stats.base import array_stats
 from matplotlib.axes import Axes
 
+from bayes_pm.arguments import interval_limits
+from bayes_pm.arrays import Floats
 from bayes_pm.errors import InputError
 from bayes_pm.events.intervals import CM, FIRST_PM
 from bayes_pm.events.log import EventLog
-from bayes_pm.inference.fit import Fit, interval_limits
-from bayes_pm.inference.fitting import draw_prior
-from bayes_pm.process.walk import Floats, evaluate_along
+from bayes_pm.inference.fit import Fit
+from bayes_pm.inference.prior_draws import draw_prior
+from bayes_pm.process.walk import evaluate_along
 from bayes_pm.reporting.plots.style import band, choose, draw, marker, plain, style, time_label
 
 _DRAWS = 400
@@ -160,7 +162,8 @@ def _history(
     label = "Model"
     if (curves != curves[0]).any():
         label = "Prior median" if fit.method == "prior" else "Posterior median"
-        band(ax, times, curves, ci_prob)
+        meaning = "interval of the mean" if quantity == "cumulative_intensity" else "interval"
+        band(ax, times, curves, ci_prob, label=meaning)
     ax.plot(times, np.median(curves, axis=0), label=label, **style(0))
     if quantity == "cumulative_intensity":
         failures = log.intervals.end[rows][log.intervals.failed[rows]]
@@ -176,5 +179,11 @@ def _history(
     bottom, top = ax.dataLim.intervaly
     ax.set_ylim(min(bottom, 0) - 0.07 * abs(top), top + 0.1 * (abs(top) or 1))  # room for the marks
     ax.set(xlabel=time_label(f"Time, unit {plain(name)}", log.time_unit), ylabel=ylabel)
-    ax.legend(frameon=False, fontsize="small", ncols=5, loc="lower left", bbox_to_anchor=(0, 1))
+    ax.legend(
+        frameon=False,
+        fontsize="small",
+        ncols=4 if quantity == "cumulative_intensity" else 5,
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+    )
     return ax

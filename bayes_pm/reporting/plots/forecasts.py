@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from bayes_pm.decisions.forecast import Forecast
 from bayes_pm.display import plural
 from bayes_pm.errors import InputError
-from bayes_pm.reporting.plots.style import band, choose, draw, plain, style, time_label
+from bayes_pm.reporting.plots.style import band, choose, draw, label_rows, plain, style, time_label
 
 _MOST_BARS, _MOST_CURVES = 15, 5
 
@@ -69,8 +69,8 @@ def _plot_risk(forecast: Forecast, ax: Axes) -> Axes:
     rows, label = np.arange(len(table)), f"{100 * forecast.ci_prob:g}% predictive interval"
     ax.hlines(rows, low, high, color="0.6", linewidth=4, label=label)
     ax.plot(table["failures_mean"], rows, "o", color=style(0)["color"], label="mean")
-    ax.set_yticks(rows, [plain(name) for name in table.index])
-    ax.set(xlabel="Failures within the horizon", ylabel="Unit", ylim=(len(rows) - 0.5, -0.5))
+    label_rows(ax, table.index)
+    ax.set(xlabel="Failures within the horizon", ylabel="Unit")
     ax.set_title("The units likely to fail soonest")
     ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize="small")
     return ax

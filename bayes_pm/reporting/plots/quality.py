@@ -3,15 +3,10 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from bayes_pm.arguments import interval_limits
 from bayes_pm.assessment.quality import Quality
 from bayes_pm.errors import InputError
-from bayes_pm.inference.fit import interval_limits
-from bayes_pm.reporting.plots.style import choose, draw, marker, plain, style
-
-
-def _label_rows(ax: Axes, labels: list[str]) -> None:
-    ax.set_yticks(range(len(labels)), labels)
-    ax.set_ylim(len(labels) - 0.4, -0.6)
+from bayes_pm.reporting.plots.style import choose, draw, label_rows, marker, style
 
 
 def _intervals(result: Quality, ax: Axes, ci_prob: float) -> Axes:
@@ -31,7 +26,7 @@ def _intervals(result: Quality, ax: Axes, ci_prob: float) -> Axes:
         ax.hlines(rows, low, high, linewidth=1.5 if series else 3, **style(series))
         text = f"{label}: median, {100 * ci_prob:g}% interval"
         ax.plot(middle, rows, marker(series), color=style(series)["color"], ms=7, label=text)
-    _label_rows(ax, [f"{plain(n)}\n({word})" for n, word in table["identification"].items()])
+    label_rows(ax, [f"{n}\n({word})" for n, word in table["identification"].items()])
     kinds = {name.partition("_")[0] for name in table.index}
     meanings = {"rho": "rho: share removed, 0 is useless", "theta": "theta: factor, 1 is neutral"}
     ax.set_xlabel("; ".join(text for kind, text in meanings.items() if kind in kinds))
@@ -45,7 +40,7 @@ def _moved(result: Quality, ax: Axes, ci_prob: float) -> Axes:
         raise InputError("Every parameter is fixed, so there is nothing to plot. Free one.")
     bars = ax.barh(range(len(table)), table["moved"], 0.5, color=style(0)["color"])
     ax.bar_label(bars, table["identification"].tolist(), padding=4)
-    _label_rows(ax, [plain(name) for name in table.index])
+    label_rows(ax, table.index)
     ax.set_xlim(0, 1.2)
     ax.set_xticks(np.linspace(0, 1, 6))
     ax.set_xlabel("Probability that the log moved (0: the posterior is the prior)")

@@ -1,24 +1,25 @@
 """Pictures of a comparison of models, and of their average."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
+from matplotlib.transforms import ScaledTranslation
 
 from bayes_pm.assessment.averaging import Average
 from bayes_pm.assessment.loo import METHODS
 from bayes_pm.assessment.ranking import SMALL_DIFFERENCE, Ranking
-from bayes_pm.reporting.plots.style import FIGURE_SIZE, choose, draw, plain, style
+from bayes_pm.reporting.plots.style import FIGURE_SIZE, choose, draw, label_rows, style
 
 _ROW_HEIGHT = 0.2  # inches
 _LINEAR_RANGE = 100  # of elpd; hopeless models beyond it must not squeeze the leaders together
 
 
-def _label_rows(ax: Axes, labels: Sequence[str]) -> None:
-    ax.set_yticks(range(len(labels)), [plain(label) for label in labels], fontsize="small")
-    ax.set_ylim(len(labels) - 0.4, -0.6)
+def _label_models(ax: Axes, labels: Sequence[str]) -> None:
+    label_rows(ax, labels, fontsize="small")
     figure = ax.figure
     # A figure that `plot` made grows with the rows; the caller's own keeps its size.
     if isinstance(figure, Figure) and tuple(figure.get_size_inches()) == FIGURE_SIZE:
@@ -57,13 +58,18 @@ def _differences(ranking: Ranking, ax: Axes) -> Axes:
         ax.set_xscale("symlog", linthresh=10)
         ax.xaxis.set_major_formatter("{x:,.0f}")
         scale = "\n(logarithmic beyond ±10)"
-    _label_rows(ax, list(table.index))
+    _label_models(ax, list(table.index))
     ax.set_xlabel(f"elpd less the leader's, ± 2 standard errors{scale}")
     ax.set_title(f"Models by {METHODS[ranking.by][0]} score")
-    below = -(0.5 + 0.17 * bool(scale)) / (_ROW_HEIGHT * len(table) + 0.7)
-    ax.legend(
-        loc="upper right", bbox_to_anchor=(1, below), ncols=3, fontsize="small", frameon=False
+    below = ax.transAxes + ScaledTranslation(
+        0, -0.45 - 0.17 * bool(scale), ax.figure.dpi_scale_trans
     )
+    place: dict[str, Any] = {
+        "loc": "upper right",
+        "bbox_to_anchor": (1, 0),
+        "bbox_transform": below,
+    }
+    ax.legend(ncols=3, fontsize="small", frameon=False, **place)
     return ax
 
 
@@ -72,7 +78,7 @@ def plot_average(average: Average, ax: Axes) -> Axes:
     """Draw the weight of each model."""
     bars = ax.barh(range(len(average.labels)), average.weights, color=style(0)["color"])
     ax.bar_label(bars, fmt="{:.0%}", padding=3, fontsize="small")
-    _label_rows(ax, average.labels)
+    _label_models(ax, average.labels)
     ax.margins(x=0.1)
     ax.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     ax.set(xlabel="Weight", title="Models in the average")

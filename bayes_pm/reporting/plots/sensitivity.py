@@ -16,16 +16,21 @@ from bayes_pm.decisions.sensitivity.studies import Study
 from bayes_pm.decisions.sensitivity.variance import SobolIndices
 from bayes_pm.display import number, plural
 from bayes_pm.errors import InputError
-from bayes_pm.reporting.plots.style import choose, draw, marker, plain, style, time_label
+from bayes_pm.reporting.plots.style import (
+    choose,
+    draw,
+    label_rows,
+    marker,
+    plain,
+    rate_label,
+    style,
+    time_label,
+)
 
 _MOST_LABELS = 25
 _MOST_SERIES = 8
 _REGRET = "Regret of the reference (% of the best cost)"
 _HATCHES = ("", "///", "...")
-
-
-def _rate_label(quantity: str, time_unit: str | None) -> str:
-    return f"{quantity} per {plain(time_unit or 'time unit').removesuffix('s')}"
 
 
 def _note_missing(ax: Axes, values: Any) -> None:
@@ -43,8 +48,7 @@ def _bars(ax: Axes, table: pd.DataFrame, left: float = 0.0, errors: Any = None) 
         offset = (k + 0.5) * height - 0.4
         error = None if errors is None else errors.get(name)
         ax.barh(places + offset, widths, height, left, xerr=error, label=name, **look)
-    ax.set_yticks(places, [plain(name) for name in table.index])
-    ax.set_ylim(len(table) - 0.5, -0.5)
+    label_rows(ax, table.index)
 
 
 def _quantity(result: Cells, kind: str) -> tuple[pd.Series, str, float]:
@@ -53,7 +57,7 @@ def _quantity(result: Cells, kind: str) -> tuple[pd.Series, str, float]:
     if kind == "regret":
         return 100 * table["regret_share"], _REGRET, 0.0
     if kind == "cost":
-        label = _rate_label("Best expected cost", reference.time_unit)
+        label = rate_label("Best expected cost", reference.time_unit)
         return table["cost_rate"], label, reference.cost_rate
     settings = reference.template.settings()
     if kind not in settings:
@@ -83,6 +87,14 @@ def _across_cells(result: Cells, ax: Axes, kind: str = "regret", x: str | None =
             ax.plot(rows[x], values[rows.index], **look)
         else:
             ax.plot(values[rows.index], codes[rows.index], **look | {"linestyle": "none"})
+    never = np.isposinf(values) & (kind not in ("regret", "cost"))
+    if never.any():
+        edge = np.full(never.sum(), 0.98)
+        mark: dict[str, Any] = {"color": "black", "label": "never"}
+        if numeric:
+            ax.plot(table[x][never], edge, "^", transform=ax.get_xaxis_transform(), **mark)
+        else:
+            ax.plot(edge, codes[never], ">", transform=ax.get_yaxis_transform(), **mark)
     if np.isfinite(level):
         line = ax.axhline if numeric else ax.axvline
         line(level, color="0.5", linewidth=0.8, label=None if kind == "regret" else "reference")
@@ -94,7 +106,7 @@ def _across_cells(result: Cells, ax: Axes, kind: str = "regret", x: str | None =
         ax.set(xlabel=label, ylabel=plain(x), ylim=(len(names) - 0.5, -0.5))
     if ax.get_legend_handles_labels()[0]:
         ax.legend(fontsize="small")
-    _note_missing(ax, values)
+    _note_missing(ax, values[~never])
     return ax
 
 
@@ -104,7 +116,7 @@ draw.register(Study, _across_cells)
 @draw.register(Tornado)
 def _tornado(result: Tornado, ax: Axes, kind: str = "cost") -> Axes:
     reference = result.reference
-    cost_label = _rate_label("Expected cost of the reference policy", reference.time_unit)
+    cost_label = rate_label("Expected cost of the reference policy", reference.time_unit)
     pictures: dict[str, Any] = {
         "cost": ("reference_cost_rate", 1, reference.cost_rate, cost_label),
         "regret": ("regret_share", 100, 0.0, _REGRET),
@@ -142,14 +154,14 @@ def _break_even(result: BreakEven, ax: Axes) -> Axes:
     table, name = result.table, result.axes[0]
     labels = dict(zip(("cost_rate", "reference_cost_rate"), result.names, strict=True))
     for series, (column, label) in enumerate(labels.items()):
-        ax.plot(
-            table[name], table[column], marker=marker(series), ms=4, label=label, **style(series)
-        )
+        error = table.get(column.replace("cost_rate", "mc_error"))
+        look = style(series) | {"marker": marker(series), "ms": 4, "elinewidth": 0.7}
+        ax.errorbar(table[name], table[column], error, label=label, **look)
     for value in result.values:
         ax.axvline(value, color="black", linestyle=":", label=f"break-even at {number(value)}")
-    label = _rate_label("Best expected cost", result.reference.time_unit)
+    label = rate_label("Best expected cost", result.reference.time_unit)
     ax.set(xlabel=plain(name), ylabel=label)
-    ax.legend()
+    ax.legend(title="Bars: one Monte Carlo error", title_fontsize="small")
     _note_missing(ax, table[list(labels)])
     return ax
 
@@ -182,13 +194,11 @@ def _least_regret(result: LeastRegret, ax: Axes) -> Axes:
         ax.scatter(factor * cell[column], names.get_indexer(cell["candidate"]), label=label, **look)
     place = names.get_loc(CHOICE)
     ax.axhspan(place - 0.4, place + 0.4, color="0.92", zorder=0)
-    ax.set_yticks(range(len(names)), [plain(name)[:60] for name in names])
+    label_rows(ax, [name[:60] for name in names])
     label = (
-        "Regret (% of the best cost)"
-        if result.relative
-        else _rate_label("Regret", result.time_unit)
+        "Regret (% of the best cost)" if result.relative else rate_label("Regret", result.time_unit)
     )
-    ax.set(xlabel=label, ylabel="Policy", ylim=(len(names) - 0.5, -0.5))
+    ax.set(xlabel=label, ylabel="Policy")
     if len(cells) <= _MOST_SERIES:
         ax.legend(title="If this is true", fontsize="small")
     _note_missing(ax, rows[column])

@@ -1,6 +1,6 @@
 """What all pictures share: the dispatch, styles that survive greyscale, bands and labels."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import singledispatch
 from typing import Any
 
@@ -8,8 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
+from bayes_pm.arguments import interval_limits
+from bayes_pm.display import per
 from bayes_pm.errors import InputError
-from bayes_pm.inference.fit import interval_limits
 
 FIGURE_SIZE = (7.2, 4.0)
 _COLOURS = ("#1f4e79", "#c55a11", "#3a7d44", "#7b3294", "#555555", "#b2182b")
@@ -20,7 +21,7 @@ _MARKERS = ("o", "s", "^", "D", "v", "P", "X")
 @singledispatch
 def draw(result: Any, ax: Axes, **options: Any) -> Axes:
     """Draw a result on the axes. Modules add kinds of result with ``@draw.register(Class)``."""
-    raise InputError(f"There is no plot of a {type(result).__name__}. Plot a result of bayes_pm.")
+    raise InputError(f"{type(result).__name__} has no plot. Plot a result of bayes_pm.")
 
 
 def choose(kind: str, pictures: Mapping[str, Callable[..., Axes]]) -> Callable[..., Axes]:
@@ -48,6 +49,18 @@ def plain(text: object) -> str:
 def time_label(quantity: str, time_unit: str | None) -> str:
     """Return an axis label such as ``Interval (days)``."""
     return f"{quantity} ({plain(time_unit or 'time units')})"
+
+
+def rate_label(quantity: str, time_unit: str | None) -> str:
+    """Return an axis label such as ``Cost per day``."""
+    return f"{quantity} {plain(per(time_unit))}"
+
+
+def label_rows(ax: Axes, labels: Iterable[object], **options: Any) -> None:
+    """Name the rows 0, 1, ... of a chart, from the top down."""
+    texts = [plain(label) for label in labels]
+    ax.set_yticks(range(len(texts)), texts, **options)
+    ax.set_ylim(len(texts) - 0.4, -0.6)
 
 
 def band(

@@ -147,15 +147,18 @@ def peer(_):
     )
 
 
-def against_bare(work, ours, bare, events):
-    """Time one core, a bare loop and two cores in turn, so that a slow spell meets all three."""
+def against_bare(work, ours, bare, events, repeats):
+    """Time one core, a bare loop and two cores in turn, so that a slow spell meets all three.
+
+    A turn should last half a second, since a core that was idle takes a tenth to join in.
+    """
 
     def alone():
         with one_core():
             return ours()
 
     np.testing.assert_array_equal(alone(), ours())
-    rounds = [[timed(lambda _, f=f: f(), 1) for f in (alone, bare, ours)] for _ in range(9)]
+    rounds = [[timed(lambda _, f=f: f(), repeats) for f in (alone, bare, ours)] for _ in range(9)]
     one, theirs, two = 1e9 * np.median(rounds, axis=0) / events
     row(f"{work}, for one event, against a bare loop", one, theirs, 1.5, "ns", higher=False)
     row("The same on two cores, against one, with identical results", two, one, 1.7, "ns")
@@ -172,7 +175,7 @@ def kernels(_):
         return np.hstack(walk.total_and_gradient(pool))
 
     np.testing.assert_allclose(gradient(), bare(), rtol=1e-6)
-    against_bare("Gradient", gradient, bare, len(intervals))
+    against_bare("Gradient", gradient, bare, len(intervals), 19)
 
     truth, count = bpm.Model(priors=VALUES).prior(draws=1, chains=1), 64 * 1000
     population = new_units(truth, np.zeros(1, dtype=int), 1, {}, np.random.default_rng(1))
@@ -181,7 +184,7 @@ def kernels(_):
     bare = partial(by_hand.bare_simulation, count, 100.0, 2000.0, *VALUES.values())
     failures = tally()[..., paths.ACTIONS + 2].mean()
     np.testing.assert_allclose(failures, bare(), rtol=0.005)
-    against_bare("Simulation", tally, bare, count * (failures + 20))
+    against_bare("Simulation", tally, bare, count * (failures + 20), 3)
 
 
 def deciding(path):

@@ -1,9 +1,10 @@
 """Spread work over threads or over any executor, with results that do not depend on either."""
 
 import os
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
-from contextlib import AbstractContextManager
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any
@@ -14,6 +15,9 @@ from bayes_pm.errors import InputError
 from bayes_pm.turns import by_turns
 
 Seed = int | np.random.Generator | None
+
+_limits: list[Any] = []
+_limits_lock = threading.Lock()
 
 
 def thread_count() -> int:
@@ -51,9 +55,16 @@ def _linear_algebra() -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
-def serial_linear_algebra() -> AbstractContextManager[Any]:
+@contextmanager
+def serial_linear_algebra() -> Iterator[None]:
     """Keep BLAS to one thread. On an optimiser's tiny matrices, more only spin and starve ours."""
-    return _linear_algebra().limit(limits=1)
+    with _limits_lock:
+        _limits.append(_linear_algebra().limit(limits=1))
+    try:
+        yield
+    finally:
+        with _limits_lock:  # threads leave in any order, so each undoes the newest, not its own
+            _limits.pop().restore_original_limits()
 
 
 def resolve_seed(random_seed: Seed) -> int:
@@ -118,7 +129,7 @@ def run_tasks(
     """Run a picklable function on every item, yielding outcomes as they finish.
 
     A task that raises yields an outcome with the reason, and the others go on. With no
-    executor, ``overlap`` starts a task while another waits for the sampler, at twice the memory.
+    executor, ``overlap`` starts a task while another samples or simulates, at twice the memory.
     """
     from rich.console import Console
     from rich.progress import track

@@ -1,4 +1,4 @@
-"""Run two jobs by turns: one goes on in Python while the other waits for the sampler.
+"""Run two jobs by turns: one goes on in Python while the other samples or simulates.
 
 Only the job whose turn it is runs Python, so jobs need not be safe for threads, and none waits on
 the interpreter's lock after every short kernel call.

@@ -3,7 +3,8 @@
     python benchmarks/speed.py path/to/offroad_engines.csv [--only sampling kernels ...]
 
 Run it on an idle machine. Each timing is a median; each comparison first checks that both sides
-give the same answer.
+give the same answer. The last line says if a virtual machine was kept waiting by its host, which
+spoils the timings on two cores.
 """
 
 import argparse
@@ -212,6 +213,14 @@ def imports(_):
     row("`bayes-pm --help`, against the same", in_new_process(code, 7), pymc, 1 / 3, higher=False)
 
 
+def ticks():
+    """Return the processors' busy time and the time that the host withheld, where Linux tells."""
+    if not Path("/proc/stat").exists():
+        return np.full(2, np.nan)
+    user, nice, system, *_, stolen = map(int, Path("/proc/stat").read_text().split()[1:9])
+    return np.array([user + nice + system, stolen])
+
+
 def main():
     parts = {part.__name__: part for part in (sampling, peer, kernels, deciding, imports)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
@@ -221,8 +230,13 @@ def main():
     warnings.simplefilter("ignore")
     logging.disable(logging.WARNING)
     print("| Work | bayes_pm | Yardstick | Ratio | Target |\n|---|---|---|---|---|")
+    shares = []
     for name in arguments.only:
+        before = ticks()
         parts[name](arguments.log)
+        used = ticks() - before
+        shares.append(f"{name} {used[1] / used.sum():.1%}")
+    print("\nProcessor time withheld by the host:", ", ".join(shares))
 
 
 if __name__ == "__main__":

@@ -16,6 +16,7 @@ from bayes_pm.process.quantiles import KNOTS
 from bayes_pm.process.state import STATE_SIZE
 from bayes_pm.process.triggers import Triggers
 from bayes_pm.process.walk import action_table, unit_table
+from bayes_pm.turns import waiting
 
 NO_TRIGGERS = Triggers(
     period=np.inf,
@@ -169,7 +170,8 @@ class Simulation:
         total = len(self.population) * batches
         blocks = min(max(total * each // _WORTH_A_THREAD, 1), 16 * thread_count(), total)
         cuts = np.linspace(0, total, blocks + 1).astype(int).tolist()
-        return tallies, in_threads(block, list(pairwise(cuts)))
+        with waiting():
+            return tallies, in_threads(block, list(pairwise(cuts)))
 
     def tally(self, seed: int, batches: int = 1, each: int = 1) -> Floats:
         """Return means per path, by job, batch and tally column, with ``each`` paths a batch."""

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import pandas as pd
@@ -17,6 +18,7 @@ from bayes_pm.decisions.sensitivity.cells import Cell, Figures, Question, solve
 from bayes_pm.decisions.sensitivity.checkpoints import Checkpoint
 from bayes_pm.display import Plottable, number, plural, rate_in_words
 from bayes_pm.errors import InputError, warn
+from bayes_pm.inference.fitting import LARGE_LOG
 from bayes_pm.parallel import run_tasks
 
 type Folder = str | os.PathLike[str] | None
@@ -43,6 +45,7 @@ def run_cells(
         executor=executor,
         description="Sensitivity",
         progressbar=progressbar,
+        overlap=_can_overlap(question, cells),
     ):
         k = waiting[outcome.index]
         figures[k] = outcome.value if outcome.error is None else {"error": outcome.error}
@@ -54,6 +57,15 @@ def run_cells(
     table = table.reindex(columns=[*columns, *last])
     table[_TEXT] = table[_TEXT].astype("str").fillna("")
     return table
+
+
+def _can_overlap(question: Question, cells: Sequence[Cell]) -> bool:
+    """Two cells at once would double a large log's memory, or each make a refit that they share."""
+    log, own = question.fit.log, question.fit.model
+    if log is None:
+        return True
+    shared = any(a.model == b.model and a.model not in (None, own) for a, b in pairwise(cells))
+    return not shared and len(log.intervals) < LARGE_LOG
 
 
 def place_of(row: Any, axes: Sequence[str]) -> str:

@@ -153,7 +153,8 @@ def search(problem: Problem, policy: Policy) -> tuple[Policy, Problem]:
     nested.narrow()
     exact = not problem.estimate(rough).work.any()
     best = nested.run(close, 0.01 if exact or problem.objective.min_reliability else 0.08)
-    return _past_the_teeth(close, _beyond_noise(close, best, policy), policy), close
+    best = _past_the_teeth(close, _beyond_noise(close, best, policy), policy)
+    return _within_the_horizon(close, best, policy), close
 
 
 def _beyond_noise(problem: Problem, best: Policy, template: Policy) -> Policy:
@@ -187,6 +188,17 @@ def _past_the_teeth(problem: Problem, best: Policy, template: Policy) -> Policy:
         best = min(
             (v.with_settings({name: x}) for x in options for v in variants), key=problem.score
         )
+    return best
+
+
+def _within_the_horizon(problem: Problem, best: Policy, template: Policy) -> Policy:
+    """Say "never" of an action that would come too late to be done, and so changes nothing."""
+    if problem.objective.horizon is None:
+        return best
+    for name, ladder in ladders_of(problem, template).items():
+        if ladder.never is not None:
+            never = best.with_settings({name: ladder.never})
+            best = never if math.isclose(problem.score(never), problem.score(best)) else best
     return best
 
 

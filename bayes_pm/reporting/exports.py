@@ -19,6 +19,7 @@ from bayes_pm.arguments import check_positive
 from bayes_pm.atomic import atomic_path
 from bayes_pm.display import quoted
 from bayes_pm.errors import InputError
+from bayes_pm.reporting.latex import to_latex
 from bayes_pm.reporting.plots import plot
 from bayes_pm.reporting.plots.style import FIGURE_SIZE
 from bayes_pm.reporting.tables import (
@@ -26,13 +27,10 @@ from bayes_pm.reporting.tables import (
     table_for_reading,
     table_of,
     to_csv,
-    to_latex,
     to_markdown,
 )
 
 FIGURE_FORMATS = (".pdf", ".svg", ".png")
-
-
 TABLE_FORMATS = {".csv": to_csv, ".md": to_markdown, ".tex": to_latex}
 
 

@@ -1,4 +1,4 @@
-"""A result's table, and its text as CSV, Markdown and LaTeX, with the user's text kept as text."""
+"""A result's table, and its text as CSV and Markdown, with the user's text kept as text."""
 
 from __future__ import annotations
 
@@ -15,25 +15,7 @@ from bayes_pm.display import Displayable, number, per
 from bayes_pm.errors import InputError
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-_SYMBOLS = {"×": r"\times", "−": "-", "∞": r"\infty", "≤": r"\leq", "≥": r"\geq", "±": r"\pm"}
-_SYMBOLS |= {"·": r"\cdot", "τ": r"\tau", "Λ": r"\Lambda", "θ": r"\theta", "η": r"\eta"}
 _FORMATTED = re.compile(r"-?([\d,]+\.\d+|inf)|nan")
-_LONG_TEXT = 40  # characters, from which a LaTeX column wraps
-_LATEX = str.maketrans(
-    {character: f"\\{character}" for character in "&%$#_{}"}
-    | {
-        "\\": r"\textbackslash{}",
-        "~": r"\textasciitilde{}",
-        "^": r"\textasciicircum{}",
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-        '"': r"\textquotedbl{}",
-        "[": "{[}",  # or it reads as an option of the line break before it
-        "*": "{*}",
-    }
-    | {symbol: f"\\ensuremath{{{command}}}" for symbol, command in _SYMBOLS.items()}
-)
 
 
 def find_table(result: Any) -> pd.DataFrame | pd.Series | None:
@@ -111,7 +93,7 @@ def is_numeric(table: pd.DataFrame) -> list[bool]:
     ]
 
 
-def _rows(table: pd.DataFrame, escape: Callable[[str], str]) -> list[list[str]]:
+def text_rows(table: pd.DataFrame, escape: Callable[[str], str]) -> list[list[str]]:
     """The header and each row, as escaped text."""
     rows = [table.columns, *table.itertuples(index=False)]
     return [[escape(cell_text(value)) for value in row] for row in rows]
@@ -126,23 +108,6 @@ def to_csv(table: pd.DataFrame) -> str:
 
 
 def to_markdown(table: pd.DataFrame) -> str:
-    header, *rows = _rows(table, lambda text: re.sub(r"([\\`*_\[\]<>|$&~])", r"\\\1", text))
+    header, *rows = text_rows(table, lambda text: re.sub(r"([\\`*_\[\]<>|$&~])", r"\\\1", text))
     rule = ["--:" if numeric else ":--" for numeric in is_numeric(table)]
     return "".join(f"| {' | '.join(row)} |\n" for row in (header, rule, *rows))
-
-
-def to_latex(table: pd.DataFrame) -> str:
-    header, *rows = (
-        f"{' & '.join(row)} \\\\" for row in _rows(table, lambda t: t.translate(_LATEX))
-    )
-    widths = [max(map(len, column)) for column in zip(*_rows(table, str), strict=True)]
-    long = [width > _LONG_TEXT for width in widths]
-    # Wrapping columns share what the others leave of a line, which holds about 70 characters.
-    room = 1 - sum(width + 3 for width in widths if width <= _LONG_TEXT) / 70
-    wrapped = f"p{{{max(room / max(sum(long), 1) - 0.04, 0.25):.2f}\\linewidth}}"
-    columns = "".join(
-        "r" if numeric else wrapped if wraps else "l"
-        for numeric, wraps in zip(is_numeric(table), long, strict=True)
-    )
-    lines = [f"\\begin{{tabular}}{{{columns}}}", r"\toprule", header, r"\midrule", *rows]
-    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])

@@ -39,6 +39,13 @@ def test_over_a_horizon_the_intervals_fill_it_exactly(cm, horizon):
     assert (decision.policy == P.NoPM()) == (totals.argmin() == 0)
 
 
+@pytest.mark.parametrize("horizon", [1500, 2000, 3100])
+def test_no_replacement_is_named_that_the_horizon_would_not_reach(horizon):
+    belief = known(cm="kijima2", pm="kijima2", rho_cm=0.3, rho_pm=0.7, **WEIBULL)
+    decision = best(belief, P.PeriodicReplacement(), bpm.Costs(20, 4, 400), horizon=horizon)
+    assert decision.policy.interval < horizon and decision.policy.cycles == math.inf
+
+
 @BOTH_WAYS
 def test_discounting(cm):
     rate = 4e-4

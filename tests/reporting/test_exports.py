@@ -78,10 +78,13 @@ def test_tables_for_reading_keep_every_row_and_few_columns(results, tmp_path):
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
 def test_latex_compiles_and_fits_a_page(results, tmp_path):
-    inputs = [bpm.export(result, tmp_path / f"{name}.tex").stem for name, result in results.items()]
+    wide = pd.DataFrame({f"Cost rate of choice [{k}] & more": [1234.5, 0.25] for k in range(12)})
+    long = pd.DataFrame({"unit": [f"[pump_{k}]" for k in range(150)], "risk": 0.5})
+    tables = results | {"wide": wide, "long": long, "both": long.join(wide.iloc[:, :4])}
+    inputs = [bpm.export(result, tmp_path / f"{name}.tex").stem for name, result in tables.items()]
     (tmp_path / "all.tex").write_text(
         r"\documentclass{article}\usepackage[T1]{fontenc}\usepackage{lmodern,booktabs}"
-        r"\usepackage[a4paper,margin=2cm]{geometry}\begin{document}\small"
+        r"\usepackage{graphicx,longtable}\begin{document}"
         + "".join(rf"\noindent\input{{{name}}}\par" for name in inputs)
         + r"\end{document}"
     )

@@ -124,9 +124,12 @@ def _check_output(output: Path) -> None:
 
 def _deliver(report: Any, output: Path, export: Path | None) -> None:
     report.save(output)
-    print(f"{report.describe()}\nWrote {output}")
-    if export is not None:
-        print(f"Wrote {len(report.export(export))} files to {export}")
+    try:  # before printing, which a closed pipe would stop
+        files = [] if export is None else report.export(export)
+    finally:
+        print(f"{report.describe()}\nWrote {output}")
+    if files:
+        print(f"Wrote {len(files)} files to {export}")
 
 
 def _command_line() -> str:

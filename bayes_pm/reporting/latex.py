@@ -32,7 +32,7 @@ _LATEX = str.maketrans(
 
 def _heading(text: str, width: int, align: str) -> str:
     """Break a heading that is wider than its column, between words."""
-    parts = textwrap.wrap(text, max(width, 8), break_long_words=False, break_on_hyphens=False)
+    parts = textwrap.wrap(text, max(width, 12), break_long_words=False, break_on_hyphens=False)
     stacked = r"\\".join(part.translate(_LATEX) for part in parts)
     if len(parts) < 2:
         return stacked

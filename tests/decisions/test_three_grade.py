@@ -11,7 +11,8 @@ from bayes_pm.bundled import bundled_file
 from bayes_pm.decisions import three_grade
 from bayes_pm.decisions.three_grade import Curves, PowerLaw, SegmentedPowerLaw
 from bayes_pm.decisions.three_grade.change_point import segmented_posterior
-from bayes_pm.decisions.three_grade.least_squares import fit_segmented, mean_count
+from bayes_pm.decisions.three_grade.least_squares import fit_segmented
+from bayes_pm.events.counts import mean_count
 from benchmarks import three_grade_fleet as fleet
 
 CLASSES = ("minor", "moderate", "major")

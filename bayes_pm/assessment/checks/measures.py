@@ -11,6 +11,7 @@ from scipy import special, stats
 from bayes_pm.arrays import Floats
 from bayes_pm.assessment.checks.replicas import History
 from bayes_pm.assessment.checks.residuals import Residuals
+from bayes_pm.events.counts import mean_count
 from bayes_pm.events.intervals import FIRST_PM
 
 SHARES = np.linspace(0, 1, 41)
@@ -181,13 +182,8 @@ def counts_and_gaps(history: History) -> Floats:
 
 
 def mean_cumulative_function(grid: Floats, history: History) -> Floats:
-    """Nelson's estimate: each failure adds one over the number of units then watched."""
     scored, end = history.intervals.scored, history.intervals.end
-    times = np.sort(end[history.failed])
-    watched = np.searchsorted(np.sort(history.start[scored]), times)
-    watched -= np.searchsorted(np.sort(end[scored]), times)
-    steps = np.cumsum(1 / np.maximum(watched, 1))
-    return np.r_[0.0, steps][np.searchsorted(times, grid, side="right")]
+    return mean_count(end[history.failed], end[scored], grid, history.start[scored])
 
 
 def failure_times(numbers: Floats, span: float, history: History) -> Floats:

@@ -20,9 +20,10 @@ from bayes_pm.decisions.three_grade.curves import (
     central_interval,
     parameters,
 )
-from bayes_pm.decisions.three_grade.least_squares import fit_power_law, fit_segmented, mean_count
+from bayes_pm.decisions.three_grade.least_squares import fit_power_law, fit_segmented
 from bayes_pm.display import Plottable, percent, plural
 from bayes_pm.errors import InputError, warn
+from bayes_pm.events.counts import mean_count
 from bayes_pm.events.log import EventLog
 from bayes_pm.inference.model import Model
 from bayes_pm.parallel import Seed, child_seed, resolve_seed

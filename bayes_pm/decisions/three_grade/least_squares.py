@@ -12,13 +12,6 @@ from bayes_pm.decisions.three_grade.curves import PowerLaw, SegmentedPowerLaw
 _LOG_BETA_LIMIT = 3.0
 
 
-def mean_count(times: Floats, ends: Floats, at: Floats) -> Floats:
-    """Return the failures per unit by the ages `at`, each shared among the units then observed."""
-    times = np.sort(times)
-    observed = len(ends) - np.searchsorted(np.sort(ends), times, side="left")
-    return np.append(0.0, np.cumsum(1 / observed))[np.searchsorted(times, at, side="right")]
-
-
 def _residuals(profile: Floats, counts: Floats) -> Floats:
     return counts - _best_multiple(profile, counts) * profile
 

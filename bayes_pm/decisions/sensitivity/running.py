@@ -45,7 +45,8 @@ def run_cells(
         executor=executor,
         description="Sensitivity",
         progressbar=progressbar,
-        overlap=_can_overlap(question, cells),
+        # With a checkpoint, an interruption must cost one cell at most.
+        overlap=saved is None and _can_overlap(question, cells),
     ):
         k = waiting[outcome.index]
         figures[k] = outcome.value if outcome.error is None else {"error": outcome.error}

@@ -41,7 +41,7 @@ def _heading(text: str, width: int, align: str) -> str:
 
 def to_latex(table: pd.DataFrame) -> str:
     """Return a ``tabular``, shrunk if it is wide, or a ``longtable`` if it needs several pages."""
-    header, *rows = text_rows(table, str)
+    header, *rows = text_rows(table)
     cells = [[row[k] for row in rows] for k in range(len(header))]
     widths = [max(map(len, column), default=0) for column in cells]
     wraps = [any(len(cell) > _LONG_TEXT and " " in cell for cell in column) for column in cells]

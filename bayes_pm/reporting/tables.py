@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from bayes_pm.display import Displayable, number, per
 from bayes_pm.errors import InputError
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_MARKUP = re.compile(r"[\\`*_\[\]<>|$&~]")
 _FORMATTED = re.compile(r"-?([\d,]+\.\d+|inf)|nan")
 
 
@@ -93,10 +93,10 @@ def is_numeric(table: pd.DataFrame) -> list[bool]:
     ]
 
 
-def text_rows(table: pd.DataFrame, escape: Callable[[str], str]) -> list[list[str]]:
-    """The header and each row, as escaped text."""
+def text_rows(table: pd.DataFrame) -> list[list[str]]:
+    """Return the header and each row as text, not yet escaped."""
     rows = [table.columns, *table.itertuples(index=False)]
-    return [[escape(cell_text(value)) for value in row] for row in rows]
+    return [[cell_text(value) for value in row] for row in rows]
 
 
 def to_csv(table: pd.DataFrame) -> str:
@@ -108,6 +108,6 @@ def to_csv(table: pd.DataFrame) -> str:
 
 
 def to_markdown(table: pd.DataFrame) -> str:
-    header, *rows = text_rows(table, lambda text: re.sub(r"([\\`*_\[\]<>|$&~])", r"\\\1", text))
+    header, *rows = ([_MARKUP.sub(r"\\\g<0>", cell) for cell in row] for row in text_rows(table))
     rule = ["--:" if numeric else ":--" for numeric in is_numeric(table)]
     return "".join(f"| {' | '.join(row)} |\n" for row in (header, rule, *rows))

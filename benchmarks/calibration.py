@@ -9,7 +9,7 @@ from multiprocessing import get_context
 import numpy as np
 
 import bayes_pm as bpm
-from bayes_pm.inference.priors import Prior
+from bayes_pm.inference.priors.prior import Prior
 from bayes_pm.parallel import child_seed
 
 # CM and PM. "canfield (eta)" gives Canfield's restoration as a time.

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 import bayes_pm as bpm
-from bayes_pm.inference.fitting import fit_model
+from bayes_pm.inference.fits.fitting import fit_model
 from bayes_pm.parallel import child_seed, run_tasks
 
 SHAPE, SCALE, RHO_CM, RHO_PM = 2.5, 100.0, 0.5, 0.7

@@ -16,8 +16,8 @@ from scipy.special import logsumexp
 
 import bayes_pm as bpm
 from bayes_pm.assessment.averaging import stacking_weights
-from bayes_pm.inference.replicates import replicate_log
-from bayes_pm.inference.structure import Structure
+from bayes_pm.inference.fits.replicates import replicate_log
+from bayes_pm.inference.spec.structure import Structure
 from bayes_pm.parallel import child_seed, run_tasks
 
 TRUTH = {"shape": 2.5, "scale": 1.3, "log_rate": -1.2, "slope": 1.2}
@@ -36,7 +36,7 @@ def simulated_fleet(model, units, seed):
 
 def predictive_densities(fit, log):
     structure = Structure(fit.model, log)
-    values = structure.walk.sums(structure.pools(fit.at(fit.spaced(200))), log.intervals.unit)
+    values = structure.likelihood.sums(structure.pools(fit.at(fit.spaced(200))), log.intervals.unit)
     return logsumexp(values, axis=0) - np.log(len(values))
 
 

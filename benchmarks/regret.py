@@ -16,8 +16,8 @@ import numpy as np
 import pandas as pd
 
 import bayes_pm as bpm
-from bayes_pm.decisions.problem import Problem
-from bayes_pm.decisions.search import search
+from bayes_pm.decisions.pricing.problem import Problem
+from bayes_pm.decisions.search.settings import search
 from bayes_pm.parallel import run_tasks
 
 MODEL = bpm.Model(cm="kijima1", pm="malik")

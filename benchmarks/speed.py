@@ -24,9 +24,9 @@ import numpy as np
 from large_log import fleet
 
 import bayes_pm as bpm
-from bayes_pm.inference.population import new_units
-from bayes_pm.inference.structure import Structure
-from bayes_pm.process import paths
+from bayes_pm.inference.fits.population import new_units
+from bayes_pm.inference.spec.structure import Structure
+from bayes_pm.process.kernels import paths
 from bayes_pm.process.simulation import Simulation
 
 VALUES = {"shape": 2.5, "scale": 100.0, "rho_cm": 0.3, "rho_pm": 0.7}
@@ -167,13 +167,13 @@ def against_bare(work, ours, bare, events, repeats):
 
 def kernels(_):
     log = fleet(20_000, 50, 0.0, 1)
-    walk, intervals = Structure(bpm.Model(), log).walk, log.intervals
-    pool, opens = walk.pool(VALUES), np.diff(intervals.unit, prepend=-1) > 0
+    likelihood, intervals = Structure(bpm.Model(), log).likelihood, log.intervals
+    pool, opens = likelihood.pool(VALUES), np.diff(intervals.unit, prepend=-1) > 0
     arrays = np.array(intervals.width), intervals.failed, opens
     bare = partial(by_hand.bare_gradient, *arrays, *VALUES.values())
 
     def gradient():
-        return np.hstack(walk.total_and_gradient(pool))
+        return np.hstack(likelihood.total_and_gradient(pool))
 
     np.testing.assert_allclose(gradient(), bare(), rtol=1e-6)
     against_bare("Gradient", gradient, bare, len(intervals), 19)

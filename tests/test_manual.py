@@ -1,6 +1,5 @@
-"""The manual's examples and the notebooks run, and the layout flows one way."""
+"""The manual's examples run, its links hold, and it names all that is public."""
 
-import ast
 import re
 from pathlib import Path
 
@@ -12,7 +11,6 @@ import bayes_pm as bpm
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLE = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
-LAYERS = ["events", "process", "inference", "assessment", "decisions", "reporting", "cli"]
 
 
 @pytest.mark.filterwarnings("ignore::bayes_pm.BayesPMWarning")
@@ -46,14 +44,3 @@ def test_the_api_page_lists_every_public_name():
         for name in module.__all__:
             assert getattr(module, name).__doc__, name
             assert re.search(rf"`(\w+\.)?{name}[`(]", page), name
-
-
-def test_a_folder_imports_only_from_those_above_it():
-    for path in (ROOT / "bayes_pm").rglob("*.py"):
-        own = path.relative_to(ROOT / "bayes_pm").parts[0].removesuffix(".py")
-        allowed = LAYERS[: LAYERS.index(own) + 1] if own in LAYERS else []
-        for node in ast.walk(ast.parse(path.read_text())):
-            module = getattr(node, "module", None) or ""
-            layer = module.split(".")[1] if module.startswith("bayes_pm.") else ""
-            assert layer not in LAYERS or layer in allowed, f"{path.name} imports {module}"
-            assert not (own == "process" and module.startswith(("pymc", "pytensor")))

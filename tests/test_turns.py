@@ -7,7 +7,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import bayes_pm as bpm
 from bayes_pm.decisions.sensitivity import cells
-from bayes_pm.inference.reweighting import under_model
+from bayes_pm.inference.fits.reweighting import under_model
 from bayes_pm.parallel import serial_linear_algebra
 from bayes_pm.turns import by_turns, waiting
 

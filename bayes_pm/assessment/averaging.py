@@ -15,8 +15,9 @@ from bayes_pm.assessment.standard import identities
 from bayes_pm.display import Plottable, listed, plural
 from bayes_pm.errors import InputError, warn
 from bayes_pm.events.log import EventLog
-from bayes_pm.inference.fit import Fit
+from bayes_pm.inference.fits.fit import Fit
 from bayes_pm.inference.model import Model
+from bayes_pm.inference.spec.model_spec import ModelSpec
 
 PRIOR_POINTS = 1.0  # the worth of the weights' prior, in held-out points
 _NEGLIGIBLE_WEIGHT = 0.01
@@ -122,7 +123,7 @@ def stack(fits: Mapping[str, Fit], elpd: Mapping[str, Floats]) -> pd.DataFrame:
     return pd.DataFrame({"weight": weights, "same_as": same_as})
 
 
-def model_of(candidate: Model | Fit) -> Model:
+def model_of(candidate: Model | Fit) -> ModelSpec:
     return candidate.model if isinstance(candidate, Fit) else candidate
 
 

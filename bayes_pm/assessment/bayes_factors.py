@@ -9,10 +9,10 @@ import pandas as pd
 
 from bayes_pm.display import number
 from bayes_pm.errors import InputError
-from bayes_pm.inference.evidence import sampled_evidence
-from bayes_pm.inference.fit import Fit
-from bayes_pm.inference.restating import with_explicit_priors
-from bayes_pm.inference.structure import Structure
+from bayes_pm.inference.fits.fit import Fit
+from bayes_pm.inference.samplers.evidence import sampled_evidence
+from bayes_pm.inference.spec.explicit_priors import with_explicit_priors
+from bayes_pm.inference.spec.structure import Structure
 from bayes_pm.parallel import child_seed
 from bayes_pm.process.catalogue import EXTREMES
 

@@ -17,13 +17,13 @@ from bayes_pm.arrays import Floats, Integers
 from bayes_pm.display import Plottable, number, plural
 from bayes_pm.errors import InputError
 from bayes_pm.events.log import EventLog
-from bayes_pm.inference.fitting import sample_posterior
-from bayes_pm.inference.model import Model
-from bayes_pm.inference.prior_draws import draw_prior
-from bayes_pm.inference.replicates import Explosion, replicate_log
-from bayes_pm.inference.restating import with_explicit_priors
-from bayes_pm.inference.structure import Structure
-from bayes_pm.inference.target import values_from_scores
+from bayes_pm.inference.fits.prior_draws import draw_prior
+from bayes_pm.inference.fits.replicates import Explosion, replicate_log
+from bayes_pm.inference.log_posterior import values_from_scores
+from bayes_pm.inference.samplers.dispatch import sample_posterior
+from bayes_pm.inference.spec.explicit_priors import with_explicit_priors
+from bayes_pm.inference.spec.model_spec import ModelSpec
+from bayes_pm.inference.spec.structure import Structure
 from bayes_pm.parallel import Seed, child_seed, resolve_seed, run_tasks
 
 KEPT_DRAWS = 99  # so ranks run from 0 to 99
@@ -52,7 +52,7 @@ class Calibration(Plottable):
     random_seed : int
     """
 
-    model: Model
+    model: ModelSpec
     ranks: pd.DataFrame
     exploded: int
     failed: Mapping[int, str]
@@ -141,7 +141,7 @@ def uniformity(ranks: Integers) -> float:
 
 
 def _replicate(
-    model: Model, source: Model, design: EventLog, thin: int, tune: int, seed: int
+    model: ModelSpec, source: ModelSpec, design: EventLog, thin: int, tune: int, seed: int
 ) -> tuple[list[int], bool] | None:
     """Draw a truth, simulate, fit and rank. Also say whether NUTS diverged; None if it explodes."""
     belief = draw_prior(source, design, draws=1, chains=1, random_seed=child_seed(seed, 0))
@@ -164,18 +164,18 @@ def _replicate(
     for name in structure.free:
         values[name][0] = belief.draws[name][0]
     quantities = [values[name] for name in structure.free]
-    quantities.append(structure.walk.totals(structure.pools(values)))
+    quantities.append(structure.likelihood.totals(structure.pools(values)))
     rng = np.random.default_rng(child_seed(seed, 3))
     ranks = [int((q[1:] < q[0]).sum() + rng.integers((q == q[0]).sum())) for q in quantities]
     return ranks, bool(np.any(sample.statistics.get("diverging", False)))
 
 
 def calibrate(
-    model: Model,
+    model: ModelSpec,
     log: EventLog,
     *,
     replicates: int = 200,
-    simulate_from: Model | None = None,
+    simulate_from: ModelSpec | None = None,
     thin: int = 3,
     tune: int = 200,
     random_seed: Seed = None,
@@ -210,7 +210,9 @@ def calibrate(
     """
     check_counts(replicates=replicates, thin=thin, tune=tune)
     source = model if simulate_from is None else simulate_from
-    if not (isinstance(model, Model) and isinstance(source, Model) and isinstance(log, EventLog)):
+    if not (
+        isinstance(model, ModelSpec) and isinstance(source, ModelSpec) and isinstance(log, EventLog)
+    ):
         raise InputError("calibrate takes a Model and a log whose units and PM dates it imitates.")
     fitted, simulated = Structure(model, log), Structure(source, log)
     if not fitted.free:

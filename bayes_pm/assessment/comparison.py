@@ -25,13 +25,15 @@ from bayes_pm.assessment.refits import LONG_LOG_SAMPLER, NEARLY_NORMAL
 from bayes_pm.assessment.standard import standard_models
 from bayes_pm.errors import InputError, warn
 from bayes_pm.events.log import EventLog
-from bayes_pm.inference.batch import check_fit_options, packed
-from bayes_pm.inference.diagnostics import MAX_RHAT
-from bayes_pm.inference.fit import Fit
-from bayes_pm.inference.fitting import LARGE_LOG, fit_model
-from bayes_pm.inference.mle import find_maximum
+from bayes_pm.inference.fits.batch import check_fit_options, packed
+from bayes_pm.inference.fits.fit import Fit
+from bayes_pm.inference.fits.fitting import fit_model
+from bayes_pm.inference.log_posterior import LARGE_LOG
+from bayes_pm.inference.mle.estimate import find_maximum
 from bayes_pm.inference.model import Model
-from bayes_pm.inference.structure import Structure
+from bayes_pm.inference.samplers.diagnostics import MAX_RHAT
+from bayes_pm.inference.spec.model_spec import ModelSpec
+from bayes_pm.inference.spec.structure import Structure
 from bayes_pm.parallel import Seed, child_seed, resolve_seed, run_tasks
 
 _MAX_DIVERGING = 0.01
@@ -127,7 +129,7 @@ def _read(models: Any) -> Any:
     return [Model.from_toml(item) if isinstance(item, str) else item for item in models]
 
 
-def _description(model: Model) -> dict[str, str]:
+def _description(model: ModelSpec) -> dict[str, str]:
     pm = model.pm if isinstance(model.pm, str) else "+".join(model.pm.values())
     return {"baseline": model.baseline, "cm": model.cm, "pm": pm}
 

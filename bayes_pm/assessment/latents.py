@@ -11,9 +11,9 @@ import numpy as np
 from scipy import special
 
 from bayes_pm.arrays import Floats, Integers
-from bayes_pm.inference.fit import Fit
-from bayes_pm.inference.target import free_scores
-from bayes_pm.process.walk import effect_positions
+from bayes_pm.inference.fits.fit import Fit
+from bayes_pm.inference.log_posterior import free_scores
+from bayes_pm.process.log_likelihood import effect_positions
 
 NODES = 31  # prime, so that every step visits every stratum
 _IMPOSSIBLE = -1e6  # stands for −inf in sums from which a term is taken out again
@@ -99,9 +99,9 @@ class LatentIntegral:
                 weights[..., units] += np.add.reduceat(log_ratios[..., place], firsts, axis=-1)
 
         derived = structure.derive(nodes)
-        pools = structure.walk.pool(derived)
+        pools = structure.likelihood.pool(derived)
         pools = np.broadcast_to(pools, (*leading, pools.shape[-1])).reshape(-1, pools.shape[-1])
-        terms = np.maximum(structure.walk.terms(pools), _IMPOSSIBLE).reshape(*leading, -1)
+        terms = np.maximum(structure.likelihood.terms(pools), _IMPOSSIBLE).reshape(*leading, -1)
         weights += derived.get("log_weight", 0.0)
         weights += np.add.reduceat(terms, intervals.unit_starts, axis=-1)
         joint = weights[..., intervals.unit[rows]]

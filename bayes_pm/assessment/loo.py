@@ -15,9 +15,9 @@ from bayes_pm.assessment.refits import MAX_ERROR, default_budget, refit, refitte
 from bayes_pm.display import Displayable, plural
 from bayes_pm.errors import InputError, warn
 from bayes_pm.events.log import EventLog
-from bayes_pm.inference.fit import Fit
-from bayes_pm.inference.fitting import MAX_STORED
-from bayes_pm.inference.importance import effective_draws, reliable_k, smooth
+from bayes_pm.inference.fits.fit import Fit
+from bayes_pm.inference.fits.fitting import MAX_STORED
+from bayes_pm.inference.samplers.importance import effective_draws, reliable_k, smooth
 from bayes_pm.parallel import Seed, resolve_seed
 
 METHODS = {

@@ -12,11 +12,11 @@ from bayes_pm.arguments import check_counts, finite_numbers, interval_limits
 from bayes_pm.arrays import Floats
 from bayes_pm.display import Plottable, number, percent
 from bayes_pm.errors import InputError, located
-from bayes_pm.inference.fit import Fit
+from bayes_pm.inference.fits.fit import Fit
+from bayes_pm.inference.fits.population import new_units
 from bayes_pm.inference.model import Model
-from bayes_pm.inference.population import new_units
 from bayes_pm.parallel import Seed, resolve_seed
-from bayes_pm.process import paths
+from bayes_pm.process.kernels import paths
 from bayes_pm.process.simulation import Schedule, Simulation
 
 _TIMES = 101
@@ -96,7 +96,7 @@ def _simulated(
 
 
 def playback(
-    model: Model | Fit,
+    model: Model | Fit[Model],
     horizon: float,
     *,
     interval: float | None = None,

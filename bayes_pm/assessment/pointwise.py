@@ -9,8 +9,8 @@ from bayes_pm.arrays import Floats, Integers
 from bayes_pm.assessment.latents import NODES, LatentIntegral
 from bayes_pm.errors import InputError
 from bayes_pm.events.log import SECONDS, EventLog
-from bayes_pm.inference.fit import Fit, scoring_points
-from bayes_pm.inference.target import OBSERVED
+from bayes_pm.inference.fits.fit import Fit, scoring_points
+from bayes_pm.inference.log_posterior import OBSERVED
 
 MAX_STEPS = 100  # of leave-future-out
 _BATCH = 4_000_000  # numbers in one working array
@@ -93,8 +93,8 @@ class Pointwise:
         values = self.draws if draws is None else draws
         places = np.full(len(self.labels) + 1, -1)
         places[columns] = np.arange(len(columns))
-        points, walk = places[self.points], self.structure.walk
-        width = max(len(columns), sum(walk.sizes.values()))
+        points, likelihood = places[self.points], self.structure.likelihood
+        width = max(len(columns), sum(likelihood.sizes.values()))
         if self._integral is not None:
             width = NODES * max(width, len(points), self._integral.size)
             rows = np.flatnonzero(points >= 0)
@@ -103,7 +103,7 @@ class Pointwise:
         for start in range(0, len(next(iter(values.values()))), step):
             batch = {name: array[start : start + step] for name, array in values.items()}
             if self._integral is None:
-                yield walk.sums(self.structure.pools(batch), points)
+                yield likelihood.sums(self.structure.pools(batch), points)
             else:
                 held_out = draws is not None
                 yield self._integral.log_likelihoods(batch, rows, self.by, self._rng, held_out)

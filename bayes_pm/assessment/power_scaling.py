@@ -9,10 +9,10 @@ from arviz_stats.base import array_stats
 
 from bayes_pm.arrays import Floats
 from bayes_pm.errors import InputError
-from bayes_pm.inference.diagnostics import MIN_ESS
-from bayes_pm.inference.fit import Fit
-from bayes_pm.inference.importance import effective_draws, reliable_k, smooth
-from bayes_pm.inference.reweighting import resampled
+from bayes_pm.inference.fits.fit import Fit
+from bayes_pm.inference.fits.reweighting import resampled
+from bayes_pm.inference.samplers.diagnostics import MIN_ESS
+from bayes_pm.inference.samplers.importance import effective_draws, reliable_k, smooth
 
 THRESHOLD = 0.05
 _SMALL_STEP = 0.99, 1.01
@@ -27,7 +27,7 @@ def log_densities(fit: Fit) -> dict[str, Floats]:
         )
     structure = fit.structure
     priors = [structure.parameters[name].prior.logpdf(fit.draws[name]) for name in structure.free]
-    likelihood = structure.walk.totals(structure.pools(fit.draws))
+    likelihood = structure.likelihood.totals(structure.pools(fit.draws))
     return {"prior": np.sum(priors, axis=0), "likelihood": likelihood}
 
 

@@ -11,13 +11,13 @@ import xarray as xr
 from bayes_pm.arrays import Floats
 from bayes_pm.display import Plottable, number
 from bayes_pm.errors import InputError, located
-from bayes_pm.inference.fit import Fit
-from bayes_pm.inference.fitting import fit_model
-from bayes_pm.inference.parameters import Parameter, default_prior, make_parameter
-from bayes_pm.inference.pooled import opinions_in
-from bayes_pm.inference.priors import Prior
-from bayes_pm.inference.restating import with_scalars
-from bayes_pm.inference.structure import Structure
+from bayes_pm.inference.fits.fit import Fit
+from bayes_pm.inference.fits.fitting import fit_model
+from bayes_pm.inference.priors.prior import Prior
+from bayes_pm.inference.samplers.expert_sides import opinions_in
+from bayes_pm.inference.spec.explicit_priors import with_scalars
+from bayes_pm.inference.spec.scalars import Parameter, default_prior, make_parameter
+from bayes_pm.inference.spec.structure import Structure
 from bayes_pm.parallel import Seed, resolve_seed
 
 MAX_P_VALUE = 0.05

@@ -19,14 +19,13 @@ from bayes_pm.assessment.checks.residuals import without_latents
 from bayes_pm.display import Plottable, number, percent
 from bayes_pm.errors import InputError
 from bayes_pm.events.log import EventLog
-from bayes_pm.inference.diagnostics import unseen_effects
-from bayes_pm.inference.fit import Fit
-from bayes_pm.inference.structure import Structure
-from bayes_pm.inference.target import normal_scores
+from bayes_pm.inference.fits.fit import Fit
+from bayes_pm.inference.priors.scores import normal_scores
+from bayes_pm.inference.spec.structure import Structure, unseen_effects
 from bayes_pm.parallel import Seed, resolve_seed
 from bayes_pm.process.catalogue import EXTREMES, Effect
-from bayes_pm.process.quantiles import quantiles_and_slopes
-from bayes_pm.process.walk import Walk
+from bayes_pm.process.compiled.quantiles import quantiles_and_slopes
+from bayes_pm.process.log_likelihood import LogLikelihood
 
 _PRIOR_DRAWS = 4096
 _UNIDENTIFIED, _WEAK = 0.2, 0.5  # of probability moved
@@ -155,8 +154,8 @@ def _failures_after(structure: Structure, values: Mapping[str, Floats], position
     trial = EventLog.from_arrays(
         [0, 0], [stretch, 2 * stretch], ["PM" if position else "CM", "END"], pm_type=[kind] * 2
     )
-    walk = Walk(process, trial)
-    return -walk.terms(walk.pool(values))[:, 1]
+    likelihood = LogLikelihood(process, trial)
+    return -likelihood.terms(likelihood.pool(values))[:, 1]
 
 
 def _beats_cm(

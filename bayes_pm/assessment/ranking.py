@@ -10,7 +10,7 @@ from bayes_pm.assessment.averaging import Average
 from bayes_pm.assessment.loo import METHODS, CrossValidation
 from bayes_pm.display import Plottable, listed, plural
 from bayes_pm.events.log import EventLog
-from bayes_pm.inference.fit import Fit
+from bayes_pm.inference.fits.fit import Fit
 
 SMALL_DIFFERENCE = 4.0  # in elpd; below it, the standard error is itself unreliable
 _FEW_POINTS = 30

@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 
 from bayes_pm.arrays import Floats
 from bayes_pm.assessment.pointwise import Pointwise
-from bayes_pm.inference.evidence import bridge, bridged_evidence
-from bayes_pm.inference.fit import Fit
-from bayes_pm.inference.fitting import sample_posterior
-from bayes_pm.inference.target import Target, free_scores, values_from_scores
+from bayes_pm.inference.fits.fit import Fit
+from bayes_pm.inference.log_posterior import LogPosterior, free_scores, values_from_scores
+from bayes_pm.inference.samplers.dispatch import sample_posterior
+from bayes_pm.inference.samplers.evidence import bridge, bridged_evidence
 from bayes_pm.parallel import child_seed
 
 NEARLY_NORMAL = 500  # failures, from which the Laplace approximation is tried first
@@ -75,7 +75,7 @@ def _log_evidence(
     free = free[:: max(len(free) // _EVIDENCE_DRAWS, 1)]
     scores = rng.normal(size=(len(free), len(structure.parameters)))  # a fixed one's is its prior
     scores[:, structure.is_free] = free
-    level, error = bridged_evidence(Target(structure, omit), scores, rng)
+    level, error = bridged_evidence(LogPosterior(structure, omit), scores, rng)
     assert structure.log is not None
     failures = (structure.log.intervals.failed & ~omit).sum()
     return level - failures * np.log(structure.time_scale), error

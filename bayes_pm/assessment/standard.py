@@ -6,12 +6,12 @@ from typing import Any
 
 from bayes_pm.errors import InputError, warn
 from bayes_pm.events.log import EventLog
-from bayes_pm.inference.diagnostics import unseen_effects
-from bayes_pm.inference.fit import Fit
+from bayes_pm.inference.fits.fit import Fit
 from bayes_pm.inference.model import Model
-from bayes_pm.inference.parameters import own_parameters
-from bayes_pm.inference.priors import Prior, as_prior
-from bayes_pm.inference.variation import Varying
+from bayes_pm.inference.priors.prior import Prior, as_prior
+from bayes_pm.inference.priors.variation import Varying
+from bayes_pm.inference.spec.model_spec import own_parameters
+from bayes_pm.inference.spec.structure import unseen_effects
 from bayes_pm.process.catalogue import BASELINES
 
 _EXTREMES = ("perfect", "minimal")

@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
-from bayes_pm.process.elementary import exp, log, one_minus_exp
-from bayes_pm.process.jit import inlined, subroutine
-from bayes_pm.process.state import State, unit_of_age
+from bayes_pm.process.compiled.elementary import exp, log, one_minus_exp
+from bayes_pm.process.compiled.jit import inlined, subroutine
+from bayes_pm.process.compiled.state import State, unit_of_age
 
 WEIBULL = 0
 LOGLINEAR = 1

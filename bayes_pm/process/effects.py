@@ -7,8 +7,8 @@ import math
 from typing import Any, NamedTuple
 
 from bayes_pm.process.baselines import WEIBULL, Baseline, Partials, hazard
-from bayes_pm.process.jit import inlined
-from bayes_pm.process.state import State, unit_of_age
+from bayes_pm.process.compiled.jit import inlined
+from bayes_pm.process.compiled.state import State, unit_of_age
 
 # The order matters: up to HYBRID an effect scales pieces of the age, from CANFIELD it moves the
 # intensity's offset.

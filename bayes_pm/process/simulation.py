@@ -10,12 +10,12 @@ import numpy as np
 
 from bayes_pm.arrays import Floats
 from bayes_pm.parallel import in_threads, thread_count
-from bayes_pm.process import paths
 from bayes_pm.process.catalogue import Process
-from bayes_pm.process.quantiles import KNOTS
-from bayes_pm.process.state import STATE_SIZE
-from bayes_pm.process.triggers import Triggers
-from bayes_pm.process.walk import action_table, unit_table
+from bayes_pm.process.compiled.quantiles import KNOTS
+from bayes_pm.process.compiled.state import STATE_SIZE
+from bayes_pm.process.kernels import paths
+from bayes_pm.process.kernels.triggers import Triggers
+from bayes_pm.process.log_likelihood import action_table, unit_table
 from bayes_pm.turns import waiting
 
 NO_TRIGGERS = Triggers(

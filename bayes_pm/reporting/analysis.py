@@ -12,21 +12,22 @@ import pandas as pd
 from bayes_pm.assessment import checks
 from bayes_pm.assessment.quality import Quality, quality
 from bayes_pm.assessment.ranking import Ranking
-from bayes_pm.decisions import beliefs, policies
-from bayes_pm.decisions.alternatives import Alternative
-from bayes_pm.decisions.caveats import extrapolation_warnings
-from bayes_pm.decisions.costs import Costs
-from bayes_pm.decisions.decision import Decision, decide
-from bayes_pm.decisions.forecast import Forecast
-from bayes_pm.decisions.forecasting import forecast
-from bayes_pm.decisions.long_run import NoLongRunRate
-from bayes_pm.decisions.objective import Objective
-from bayes_pm.decisions.problem import Problem
+from bayes_pm.decisions import policies
+from bayes_pm.decisions.forecast.futures import forecast
+from bayes_pm.decisions.forecast.tables import Forecast
+from bayes_pm.decisions.pricing import beliefs
+from bayes_pm.decisions.pricing.caveats import extrapolation_warnings
+from bayes_pm.decisions.pricing.costs import Costs
+from bayes_pm.decisions.pricing.long_run import NoLongRunRate
+from bayes_pm.decisions.pricing.objective import Objective
+from bayes_pm.decisions.pricing.problem import Problem
+from bayes_pm.decisions.search.alternatives import Alternative
+from bayes_pm.decisions.search.decision import Decision, decide
 from bayes_pm.display import span
 from bayes_pm.errors import InputError
 from bayes_pm.events.intervals import FIRST_PM
 from bayes_pm.events.log import EventLog
-from bayes_pm.inference.fit import Fit
+from bayes_pm.inference.fits.fit import Fit
 
 _LEADERS = 5
 _LEAST_CAP, _MOST_CAP = 10, 1500  # failures between PMs at which a unit is given up

@@ -14,14 +14,14 @@ from rich.progress import track
 
 from bayes_pm.assessment.comparison import compare
 from bayes_pm.assessment.ranking import Ranking
-from bayes_pm.decisions.beliefs import check_belief
-from bayes_pm.decisions.costs import Costs
-from bayes_pm.decisions.objective import Objective
 from bayes_pm.decisions.policies import Policy
+from bayes_pm.decisions.pricing.beliefs import check_belief
+from bayes_pm.decisions.pricing.costs import Costs
+from bayes_pm.decisions.pricing.objective import Objective
 from bayes_pm.decisions.sensitivity.files import Findings
 from bayes_pm.errors import BayesPMWarning, InputError
 from bayes_pm.events.log import EventLog
-from bayes_pm.inference.fit import Fit
+from bayes_pm.inference.fits.fit import Fit
 from bayes_pm.inference.model import Model
 from bayes_pm.parallel import Seed, resolve_seed
 from bayes_pm.reporting import sections

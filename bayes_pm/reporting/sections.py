@@ -13,10 +13,10 @@ import bayes_pm
 from bayes_pm.assessment.checks.results import FAILS
 from bayes_pm.assessment.ranking import Ranking
 from bayes_pm.decisions import sensitivity
-from bayes_pm.decisions.decision import Decision
+from bayes_pm.decisions.search.decision import Decision
 from bayes_pm.display import number, plural, rate_in_words, span
 from bayes_pm.events.log import EventLog
-from bayes_pm.inference.fit import Fit
+from bayes_pm.inference.fits.fit import Fit
 from bayes_pm.process.catalogue import Process
 from bayes_pm.reporting.analysis import Analysis
 from bayes_pm.reporting.document import Block, Picture, Table, Text

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_pm.decisions.evaluation import Evaluation
+from bayes_pm.decisions.pricing.evaluation import Evaluation
 from bayes_pm.display import Displayable, number, per
 from bayes_pm.errors import InputError
 

@@ -7,8 +7,8 @@ import pytest
 
 import bayes_pm as bpm
 from bayes_pm.assessment import calibration
-from bayes_pm.inference.priors import Prior
-from bayes_pm.inference.structure import Structure
+from bayes_pm.inference.priors.prior import Prior
+from bayes_pm.inference.spec.structure import Structure
 from benchmarks.calibration import PAIRS, design, study_model
 
 KIJIMA2 = study_model("weibull", "kijima2", "kijima2")

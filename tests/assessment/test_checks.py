@@ -11,10 +11,10 @@ from bayes_pm.assessment.checks import measures, results
 from bayes_pm.assessment.checks.replicas import Portion
 from bayes_pm.assessment.checks.residuals import Refitter, Residuals
 from bayes_pm.assessment.checks.schedule import postponement, schedule_doubt
-from bayes_pm.inference.fitting import fit_model
-from bayes_pm.inference.prior_draws import draw_prior
-from bayes_pm.inference.priors import Prior
-from bayes_pm.inference.replicates import replicate_log
+from bayes_pm.inference.fits.fitting import fit_model
+from bayes_pm.inference.fits.prior_draws import draw_prior
+from bayes_pm.inference.fits.replicates import replicate_log
+from bayes_pm.inference.priors.prior import Prior
 from benchmarks.check_power import RIGHT, WRONG, Scenario, simulate
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -290,7 +290,7 @@ def test_covariates_latents_and_ages_reach_the_residuals_of_a_part():
     belief = model.prior(log, draws=40, chains=1, random_seed=1)
     structure, portion = belief.structure, Portion.of(log, 60, 0)
     widths, pools = log.intervals.width, structure.pools(belief.at([3]))
-    expected = structure.walk.evaluate(
+    expected = structure.likelihood.evaluate(
         "cumulative_intensity", pools, portion.rows, widths[portion.rows]
     )
     assert Residuals.at(structure, portion, belief.at(3)).expected == pytest.approx(expected[0])

@@ -10,9 +10,9 @@ from scipy.special import logsumexp
 import bayes_pm as bpm
 from bayes_pm.assessment import loo as loo_module
 from bayes_pm.assessment import pointwise
-from bayes_pm.inference.evidence import bridge
-from bayes_pm.inference.structure import Structure
-from bayes_pm.inference.target import Target, values_from_scores
+from bayes_pm.inference.log_posterior import LogPosterior, values_from_scores
+from bayes_pm.inference.samplers.evidence import bridge
+from bayes_pm.inference.spec.structure import Structure
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_pm.BayesPMWarning")
 
@@ -42,9 +42,9 @@ def fitted(model, log, **options):
 def log_evidence(model, log):
     """Return a function that gives log p(some intervals), by plain sampling from the prior."""
     structure = Structure(model, log)
-    scores = np.random.default_rng(0).normal(size=(300_000, Target(structure).size))
+    scores = np.random.default_rng(0).normal(size=(300_000, LogPosterior(structure).size))
     values = values_from_scores(structure, scores)
-    terms = structure.walk.terms(structure.pools(values))
+    terms = structure.likelihood.terms(structure.pools(values))
     prior = np.atleast_2d(structure.derive(values).get("log_weight", 0.0)).sum(axis=1)
     return lambda kept: logsumexp(prior + terms[:, kept].sum(axis=1))
 

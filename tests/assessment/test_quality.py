@@ -5,9 +5,9 @@ from scipy import special, stats
 
 import bayes_pm as bpm
 from bayes_pm.assessment.quality import moved
-from bayes_pm.inference.fitting import fit_model
-from bayes_pm.inference.prior_draws import draw_prior
-from bayes_pm.inference.priors import Prior
+from bayes_pm.inference.fits.fitting import fit_model
+from bayes_pm.inference.fits.prior_draws import draw_prior
+from bayes_pm.inference.priors.prior import Prior
 from benchmarks.check_power import Scenario, simulate
 
 BASELINE = {"shape": 2.5, "scale": 100}
@@ -44,7 +44,9 @@ def test_a_large_fleet_gives_back_the_known_qualities():
 def test_bayes_factors_match_plain_averages_over_the_prior(stubs, on_stubs):
     def log_mean_likelihood(**effects):
         prior = draw_prior(bpm.Model(**effects), stubs, draws=2**17, chains=1, random_seed=2)
-        return special.logsumexp(prior.structure.walk.totals(prior.structure.pools(prior.draws)))
+        return special.logsumexp(
+            prior.structure.likelihood.totals(prior.structure.pools(prior.draws))
+        )
 
     imperfect = log_mean_likelihood()
     assert len(on_stubs.evidence) == 4

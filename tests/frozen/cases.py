@@ -13,8 +13,8 @@ import numpy as np
 import preliz as pz
 
 import bayes_pm as bpm
-from bayes_pm.inference.replicates import replicate_log
-from bayes_pm.inference.structure import Structure
+from bayes_pm.inference.fits.replicates import replicate_log
+from bayes_pm.inference.spec.structure import Structure
 from tests.process.plain_process import EVERY_EFFECT, EVERY_PAIR, typical_values
 
 RECORD = Path(__file__).with_name("results.json")
@@ -52,7 +52,9 @@ def likelihoods():
             model = bpm.Model(baseline, cm, pm, initial_age=7.0)
             structure = Structure(model, log)
             pool = structure.pools(structure.complete(typical_values(model)))
-            found[f"{cm}/{pm}/{baseline}"] = np.hstack(structure.walk.total_and_gradient(pool))
+            found[f"{cm}/{pm}/{baseline}"] = np.hstack(
+                structure.likelihood.total_and_gradient(pool)
+            )
     return found
 
 

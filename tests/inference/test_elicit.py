@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
 import bayes_pm as bpm
-from bayes_pm.inference.priors import as_prior
+from bayes_pm.inference.priors.prior import as_prior
 
 elicit = bpm.elicit
 INF = np.inf

@@ -12,7 +12,7 @@ import pytest
 import xarray as xr
 
 import bayes_pm as bpm
-from bayes_pm.inference import parameters
+from bayes_pm.inference.spec import model_spec as parameters
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_pm.BayesPMWarning")
 

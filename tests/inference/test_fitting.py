@@ -11,10 +11,10 @@ import pytest
 from scipy import special, stats
 
 import bayes_pm as bpm
-from bayes_pm.inference import laplace
-from bayes_pm.inference.diagnostics import sampler_warnings
-from bayes_pm.inference.fitting import sample_posterior
-from bayes_pm.inference.sample import Sample
+from bayes_pm.inference.samplers import laplace
+from bayes_pm.inference.samplers.diagnostics import sampler_warnings
+from bayes_pm.inference.samplers.dispatch import sample_posterior
+from bayes_pm.inference.samplers.sample import Sample
 from benchmarks import large_log
 from benchmarks.recovery import failure_times
 from tests.process.plain_process import EVERY_EFFECT, plain_log_likelihood
@@ -92,7 +92,7 @@ def test_default_fit_of_the_engines_is_clean(engines):
 def test_every_effect_agrees_with_weighted_prior_draws(stubs, baseline, cm, pm):
     model = bpm.Model(baseline, cm, pm)
     prior = model.prior(stubs, draws=2**15, random_seed=1)
-    weights = special.softmax(prior.structure.walk.totals(prior.structure.pools(prior.draws)))
+    weights = special.softmax(prior.structure.likelihood.totals(prior.structure.pools(prior.draws)))
     for name, draws in fitted(model, stubs, chains=2).draws.items():
         below = weights[prior.draws[name] < np.median(draws)].sum()
         assert below == pytest.approx(0.5, abs=0.1), name

@@ -5,11 +5,11 @@ import pytest
 from scipy import special, stats
 
 import bayes_pm as bpm
-from bayes_pm.inference import graphs
-from bayes_pm.inference.population import known_units, new_units, units_differ
-from bayes_pm.inference.structure import Structure
-from bayes_pm.inference.target import Target
-from bayes_pm.process.quantiles import quantiles_and_slopes
+from bayes_pm.inference.fits.population import known_units, new_units, units_differ
+from bayes_pm.inference.log_posterior import LogPosterior
+from bayes_pm.inference.pymc import graphs
+from bayes_pm.inference.spec.structure import Structure
+from bayes_pm.process.compiled.quantiles import quantiles_and_slopes
 from benchmarks.recovery import STUDIES, failure_times
 from tests.process.plain_process import PlainUnit, plain_log_likelihood
 
@@ -161,7 +161,7 @@ def test_ordered_types_keep_their_order_and_share_no_compilation(monkeypatch):
     monkeypatch.setattr(graphs, "_compiled", {})
     monkeypatch.setattr(graphs, "Density", lambda *_: object())
     one, two, again = (
-        graphs.compiled_density(Target(Structure(model, typed_log())))[0]
+        graphs.compiled_density(LogPosterior(Structure(model, typed_log())))[0]
         for model in (*models, models[0])
     )
     assert one is again and one is not two

@@ -7,7 +7,7 @@ import pytest
 from scipy import special, stats
 
 import bayes_pm as bpm
-from bayes_pm.inference.importance import effective_draws, resample, smooth
+from bayes_pm.inference.samplers.importance import effective_draws, resample, smooth
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import bayes_pm as bpm
-from bayes_pm.inference.priors import as_prior
+from bayes_pm.inference.priors.prior import as_prior
 
 elicit = bpm.elicit
 

@@ -5,8 +5,8 @@ import preliz as pz
 import pytest
 
 import bayes_pm as bpm
-from bayes_pm.inference.pooled import sides
-from bayes_pm.inference.priors import as_prior
+from bayes_pm.inference.priors.prior import as_prior
+from bayes_pm.inference.samplers.expert_sides import sides
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_pm.BayesPMWarning")
 KNOWN = {"shape": 2.6, "scale": 16000, "rho_pm": 0.8}
@@ -37,7 +37,7 @@ def test_data_that_favour_the_gap_do_not_draw_the_posterior_into_it(engines, ran
         [low + (high - low) * (np.arange(400) + 0.5) / 400 for low, high in ranges]
     )
     free = bpm.Model(priors=KNOWN).prior(engines, draws=1, chains=1).structure
-    heights = free.walk.totals(free.pools(KNOWN | {"rho_cm": grid}))
+    heights = free.likelihood.totals(free.pools(KNOWN | {"rho_cm": grid}))
     mass = np.exp(heights - heights.max()) * np.repeat([1, 3], 400)
     mass /= mass.sum()
     assert not ((draws > ranges[0][1] + 1e-9) & (draws < ranges[1][0] - 1e-9)).any()
@@ -51,7 +51,7 @@ def test_sides_are_weighed_rightly_when_other_parameters_are_unknown(stubs):
     fit = model.fit(stubs, random_seed=2, progressbar=False)
     prior = model.prior(stubs, draws=2**15, random_seed=3)
     assert not ((prior.draws["rho_pm"] > 0.3 + 1e-9) & (prior.draws["rho_pm"] < 0.7 - 1e-9)).any()
-    heights = prior.structure.walk.totals(prior.structure.pools(prior.draws))
+    heights = prior.structure.likelihood.totals(prior.structure.pools(prior.draws))
     for name in priors:
         exact = np.average(prior.draws[name] > 0.5, weights=np.exp(heights - heights.max()))
         assert np.mean(fit.draws[name] > 0.5) == pytest.approx(exact, abs=0.02)

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import bayes_pm as bpm
-from bayes_pm.inference.replicates import Explosion, replicate_events, replicate_log
+from bayes_pm.inference.fits.replicates import Explosion, replicate_events, replicate_log
 
 POWER_LAW = bpm.Model(cm="minimal", pm="perfect", priors={"shape": 2, "scale": 10})
 

@@ -3,7 +3,7 @@ import preliz as pz
 import pytest
 
 import bayes_pm as bpm
-from bayes_pm.inference.reweighting import refitted, under_model
+from bayes_pm.inference.fits.reweighting import refitted, under_model
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_pm.BayesPMWarning")
 

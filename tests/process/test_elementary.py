@@ -4,7 +4,7 @@ import numba
 import numpy as np
 import pytest
 
-from bayes_pm.process import elementary
+from bayes_pm.process.compiled import elementary
 
 EDGES = [0.0, -0.0, 5e-324, 2.0**-1022, 1.0, 2.0**0.5, 709.78, 709.79, 1.7e308, np.inf, np.nan]
 

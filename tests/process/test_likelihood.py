@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 import bayes_pm as bpm
-from bayes_pm.inference.replicates import replicate_log
-from bayes_pm.process.walk import Walk
+from bayes_pm.inference.fits.replicates import replicate_log
+from bayes_pm.process.log_likelihood import LogLikelihood
 from tests.process.plain_process import (
     EVERY_EFFECT,
     EVERY_PAIR,
@@ -37,9 +37,11 @@ def fleet():
     return bpm.EventLog.from_arrays(*zip(*rows, strict=True))
 
 
-def differences(walk, pool):
+def differences(likelihood, pool):
     steps = np.diag(1e-6 * np.maximum(np.abs(pool), 1e-2))
-    return (walk.totals(pool + steps) - walk.totals(pool - steps)) / (2 * np.diag(steps))
+    return (likelihood.totals(pool + steps) - likelihood.totals(pool - steps)) / (
+        2 * np.diag(steps)
+    )
 
 
 @pytest.mark.parametrize("name", ["stubs", "engines"])
@@ -72,12 +74,12 @@ def test_every_pair_matches_the_plain_implementation(fleet, baseline, age):
 def test_every_pair_has_the_gradient_of_finite_differences(fleet, baseline):
     for cm, pm in EVERY_PAIR:
         model = bpm.Model(baseline, cm, pm)
-        walk = Walk(model.process, fleet)
-        pool = walk.pool(typical_values(model))
-        total, gradient = walk.total_and_gradient(pool)
-        assert total == pytest.approx(walk.totals(pool[None])[0])
+        likelihood = LogLikelihood(model.process, fleet)
+        pool = likelihood.pool(typical_values(model))
+        total, gradient = likelihood.total_and_gradient(pool)
+        assert total == pytest.approx(likelihood.totals(pool[None])[0])
         np.testing.assert_allclose(
-            gradient, differences(walk, pool), 1e-5, 1e-5, err_msg=f"{cm} {pm}"
+            gradient, differences(likelihood, pool), 1e-5, 1e-5, err_msg=f"{cm} {pm}"
         )
 
 
@@ -88,11 +90,13 @@ def test_gradient_by_values_of_each_unit_and_action(fleet, baseline):
         model = bpm.Model(baseline, cm, pm)
         centres = typical_values(model) | {"log_multiplier": 0.2, "initial_age": 9.0}
         levels = {name: "action" if name.endswith("_pm") else "unit" for name in centres}
-        walk = Walk(model.process, fleet, levels)
-        pool = walk.pool({n: x * rng.uniform(0.9, 1.1, walk.sizes[n]) for n, x in centres.items()})
-        gradient = walk.total_and_gradient(pool)[1]
+        likelihood = LogLikelihood(model.process, fleet, levels)
+        pool = likelihood.pool(
+            {n: x * rng.uniform(0.9, 1.1, likelihood.sizes[n]) for n, x in centres.items()}
+        )
+        gradient = likelihood.total_and_gradient(pool)[1]
         np.testing.assert_allclose(
-            gradient, differences(walk, pool), 1e-4, 1e-4, err_msg=f"{cm} {pm}"
+            gradient, differences(likelihood, pool), 1e-4, 1e-4, err_msg=f"{cm} {pm}"
         )
 
 
@@ -102,9 +106,11 @@ def test_restoration_given_as_a_time(fleet, baseline):
     values = typical_values(model)
     expected = plain_log_likelihood(fleet, baseline, "minimal", "canfield", values)
     assert model.log_likelihood(fleet, **values) == pytest.approx(expected)
-    walk = Walk(model.process, fleet)
-    pool = walk.pool(values)
-    np.testing.assert_allclose(walk.total_and_gradient(pool)[1], differences(walk, pool), 1e-5)
+    likelihood = LogLikelihood(model.process, fleet)
+    pool = likelihood.pool(values)
+    np.testing.assert_allclose(
+        likelihood.total_and_gradient(pool)[1], differences(likelihood, pool), 1e-5
+    )
 
 
 def test_each_type_of_pm_has_its_own_effect():
@@ -137,8 +143,10 @@ def test_tied_records_never_give_an_infinite_likelihood(effect, shape):
         {"unit": "A", "time": [10, 10, 10, 20], "event": ["CM", "CM", "PM", "END"]}
     )
     model = bpm.Model("weibull", effect, effect)
-    walk = Walk(model.process, bpm.read_log(frame))
-    total, gradient = walk.total_and_gradient(walk.pool(typical_values(model) | {"shape": shape}))
+    likelihood = LogLikelihood(model.process, bpm.read_log(frame))
+    total, gradient = likelihood.total_and_gradient(
+        likelihood.pool(typical_values(model) | {"shape": shape})
+    )
     assert np.isfinite([total, *gradient]).all()
 
 
@@ -182,13 +190,13 @@ def test_threads_do_not_change_the_gradient(monkeypatch):
     log = bpm.EventLog.from_arrays(
         np.repeat(np.arange(3000), 50), times, rng.choice(["CM", "PM"], len(times))
     )
-    walk = Walk(bpm.Model().process, log)
-    pool, results = walk.pool(typical_values(bpm.Model())), []
+    likelihood = LogLikelihood(bpm.Model().process, log)
+    pool, results = likelihood.pool(typical_values(bpm.Model())), []
     for threads in "12":
         monkeypatch.setenv("BAYES_PM_THREADS", threads)
-        results.append(np.hstack(walk.total_and_gradient(pool)))
+        results.append(np.hstack(likelihood.total_and_gradient(pool)))
     assert (results[0] == results[1]).all()
-    assert results[0][0] == pytest.approx(walk.totals(pool[None])[0])
+    assert results[0][0] == pytest.approx(likelihood.totals(pool[None])[0])
 
 
 @pytest.mark.parametrize("baseline", BASELINES)
@@ -201,11 +209,11 @@ def test_simulated_paths_rescale_to_standard_exponentials(baseline, cm, pm):
     model = bpm.Model(baseline, cm, pm)
     values = typical_values(model)
     log = replicate_log(model.with_priors(**values).prior(template, draws=1, chains=1), 0, seed=5)
-    walk, intervals = Walk(model.process, log), log.intervals
+    likelihood, intervals = LogLikelihood(model.process, log), log.intervals
 
     def p_value(values):
-        pool, rows = walk.pool(values)[None], np.arange(len(intervals))
-        areas = walk.evaluate("cumulative_intensity", pool, rows, intervals.width)[0]
+        pool, rows = likelihood.pool(values)[None], np.arange(len(intervals))
+        areas = likelihood.evaluate("cumulative_intensity", pool, rows, intervals.width)[0]
         # Laid end to end, the units' rescaled times are one unit-rate Poisson process.
         return stats.kstest(np.diff(np.cumsum(areas)[intervals.failed], prepend=0), "expon").pvalue
 

@@ -5,8 +5,8 @@ import pytest
 from scipy import integrate, linalg, optimize, stats
 
 import bayes_pm as bpm
-from bayes_pm.process.age_chain import long_run_rates
-from bayes_pm.process.stationary import StationaryRegime, mean_time_between_failures
+from bayes_pm.process.steady_state.age_chain import long_run_rates
+from bayes_pm.process.steady_state.stationary import StationaryRegime, mean_time_between_failures
 
 
 @pytest.mark.parametrize(

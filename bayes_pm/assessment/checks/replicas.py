@@ -13,9 +13,9 @@ from bayes_pm.arrays import Floats, Integers
 from bayes_pm.display import plural
 from bayes_pm.events.intervals import CM, NO_ACTION, Intervals
 from bayes_pm.events.log import EventLog
-from bayes_pm.inference.fit import Fit
-from bayes_pm.inference.replicates import PATIENCE, rerun
-from bayes_pm.process import paths
+from bayes_pm.inference.fits.fit import Fit
+from bayes_pm.inference.fits.replicates import PATIENCE, rerun
+from bayes_pm.process.kernels import paths
 
 _LEAST_UNITS = 10  # that share the allowance of a large log
 
@@ -30,7 +30,7 @@ class History:
 
     @property
     def as_log(self) -> EventLog:
-        """Itself, for `Walk`, which reads no more of a log than these three attributes."""
+        """Itself, for `LogLikelihood`, which reads no more of a log than these three attributes."""
         return cast(EventLog, self)
 
     @cached_property

@@ -11,10 +11,11 @@ import numpy as np
 
 from bayes_pm.arrays import Floats, Integers
 from bayes_pm.assessment.checks.replicas import History, Portion
-from bayes_pm.inference.structure import Structure
-from bayes_pm.inference.target import Target, climb
-from bayes_pm.process.quantiles import quantiles_and_slopes
-from bayes_pm.process.walk import Level, Walk, evaluate_along
+from bayes_pm.inference.climbing import climb
+from bayes_pm.inference.log_posterior import LogPosterior
+from bayes_pm.inference.spec.structure import Structure
+from bayes_pm.process.compiled.quantiles import quantiles_and_slopes
+from bayes_pm.process.log_likelihood import Level, LogLikelihood, evaluate_along
 
 _UNIT_DATA = ("design", "known_age", "age_unknown", "after_repair")
 
@@ -35,7 +36,7 @@ class Residuals:
     @classmethod
     def at(cls, structure: Structure, portion: Portion, values: Mapping[str, Any]) -> Residuals:
         """Take the log's own residuals at one value of every parameter and latent."""
-        rows, actions, units = structure.walk.tables
+        rows, actions, units = structure.likelihood.tables
         tables = rows[portion.rows], actions, units
         return cls.along(portion.history, tables, structure.pools(values))
 
@@ -61,7 +62,7 @@ def without_latents(
     return structure.derive({**scalars, **zeros}, data)
 
 
-class Refitter(Target):
+class Refitter(LogPosterior):
     """Finds the posterior mode on the checked history, and then on any simulated copy of it.
 
     Latent values are not refitted. That costs power but not validity, since the log and its
@@ -71,7 +72,9 @@ class Refitter(Target):
     def __init__(self, structure: Structure, portion: Portion, seed: int) -> None:
         self.structure, self.tables, self._units = structure, structure.tables(), portion.units
         self._levels: dict[str, Level] = dict.fromkeys(structure.levels, "unit")
-        self.walk = Walk(structure.model.process, portion.history.as_log, self._levels)
+        self.likelihood = LogLikelihood(
+            structure.model.process, portion.history.as_log, self._levels
+        )
         self._start = self.modes(4, np.random.default_rng(seed))[0]
 
     def pools(self, scores: Floats) -> Floats:
@@ -81,14 +84,14 @@ class Refitter(Target):
         named = dict(zip(self.structure.parameters, scalars.T, strict=True))
         derived = without_latents(self.structure, named, self._units)
         shape = (len(scores), len(self._units))
-        return self.walk.pool(
+        return self.likelihood.pool(
             derived | {n: np.broadcast_to(derived[n], shape) for n in self._levels}
         )
 
     def residuals(self, history: History) -> Residuals | None:
         """Refit, or return None if the history is impossible at the log's own mode."""
-        self.walk = Walk(self.structure.model.process, history.as_log, self._levels)
+        self.likelihood = LogLikelihood(self.structure.model.process, history.as_log, self._levels)
         height, scores = climb(self.log_density_and_gradient, self._start)
         if not np.isfinite(height):
             return None
-        return Residuals.along(history, self.walk.tables, self.pools(scores[None])[0])
+        return Residuals.along(history, self.likelihood.tables, self.pools(scores[None])[0])

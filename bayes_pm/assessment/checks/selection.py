@@ -12,19 +12,19 @@ import numpy as np
 import pandas as pd
 
 from bayes_pm.assessment.checks import measures
+from bayes_pm.assessment.checks.measurements import Measurements
 from bayes_pm.assessment.checks.replicas import Portion
 from bayes_pm.assessment.checks.residuals import Residuals
 from bayes_pm.assessment.checks.results import CANNOT_TELL, FAILS, PASSES
-from bayes_pm.assessment.checks.study import Study
 from bayes_pm.assessment.checks.suite import MAX_EVENTS, REPLICATES, checked_portion
 from bayes_pm.assessment.standard import standard_models
 from bayes_pm.display import Plottable, plural
 from bayes_pm.errors import InputError
 from bayes_pm.events.log import EventLog
-from bayes_pm.inference.mle import MaximumLikelihood, find_maximum
+from bayes_pm.inference.fits.prior_draws import draw_prior
+from bayes_pm.inference.mle.estimate import MaximumLikelihood, find_maximum
 from bayes_pm.inference.model import Model
-from bayes_pm.inference.prior_draws import draw_prior
-from bayes_pm.inference.structure import Structure
+from bayes_pm.inference.spec.structure import Structure
 from bayes_pm.parallel import Seed, resolve_seed, run_tasks
 
 _TESTS = {"cvm": "cramer_von_mises", "bg": "breusch_godfrey"}
@@ -84,7 +84,7 @@ def _tested(mle: MaximumLikelihood, portion: Portion, replicates: int, seed: int
     """Test one model against logs simulated at its estimates."""
     source = draw_prior(mle.to_model(), mle.log, draws=replicates, chains=1, random_seed=seed)
     structure = Structure(mle.model, mle.log)
-    study = Study(source, structure, portion, list(_TESTS.values()), replicates, seed)
+    study = Measurements(source, structure, portion, list(_TESTS.values()), replicates, seed)
     textbook = measures.textbook_p_values(Residuals.at(source.structure, portion, source.at(0)))
     checks = {short: study.check(name) for short, name in _TESTS.items()}
     statuses = {check.status for check in checks.values()}

@@ -7,13 +7,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayes_pm.arguments import check_counts
+from bayes_pm.assessment.checks.measurements import Measurements, recipes
 from bayes_pm.assessment.checks.replicas import Portion
 from bayes_pm.assessment.checks.results import LEAST_REPLICATES, Check, Checks, joint_p_value
-from bayes_pm.assessment.checks.study import Study, plans
 from bayes_pm.errors import InputError
 from bayes_pm.events.log import EventLog
-from bayes_pm.inference.fit import Fit
-from bayes_pm.inference.prior_draws import draw_prior
+from bayes_pm.inference.fits.fit import Fit
+from bayes_pm.inference.fits.prior_draws import draw_prior
 from bayes_pm.parallel import Seed, child_seed, resolve_seed
 
 REPLICATES = 199
@@ -46,21 +46,21 @@ def _run(
     seed = resolve_seed(random_seed)
     portion = checked_portion(fit.log, replicates, max_events, seed)
     if names is None:
-        names = [_PRIOR] if fit.method == "prior" else list(plans(portion.history))
+        names = [_PRIOR] if fit.method == "prior" else list(recipes(portion.history))
     studies = []
     if fitted := [name for name in names if name != _PRIOR]:
         if fit.method == "prior":
             raise InputError(
                 f"{fitted[0]} needs a posterior. Call model.fit(log), or use {_PRIOR}."
             )
-        studies.append(Study(fit, fit.structure, portion, fitted, replicates, seed))
+        studies.append(Measurements(fit, fit.structure, portion, fitted, replicates, seed))
     if _PRIOR in names:
         prior = draw_prior(fit.model, fit.log, draws=replicates, chains=1, random_seed=seed)
-        studies.append(Study(prior, fit.structure, portion, [_PRIOR], replicates, seed))
-    checks = {name: study.check(name) for study in studies for name in study.plans}
+        studies.append(Measurements(prior, fit.structure, portion, [_PRIOR], replicates, seed))
+    checks = {name: study.check(name) for study in studies for name in study.recipes}
     computed = [
         name
-        for name in studies[0].plans
+        for name in studies[0].recipes
         if studies[0].can_reject(name) and not np.isnan(checks[name].p_value)
     ]
     together = joint_p_value(np.array([studies[0].surprise(name) for name in computed], ndmin=2).T)

@@ -13,11 +13,11 @@ import numba
 import numpy as np
 
 from bayes_pm.errors import InputError
-from bayes_pm.inference.model import Model
+from bayes_pm.inference.spec.model_spec import ModelSpec
 from bayes_pm.process.catalogue import Process
-from bayes_pm.process.paths import REPLACEMENT
+from bayes_pm.process.kernels.paths import REPLACEMENT
+from bayes_pm.process.kernels.triggers import RULE_SETTINGS, RULE_SIGNATURE, Triggers, UnitView
 from bayes_pm.process.simulation import Population, Schedule
-from bayes_pm.process.triggers import RULE_SETTINGS, RULE_SIGNATURE, Triggers, UnitView
 
 _LOWEST_WINS = ("replace_at", "cycles", "age_limit", "intensity_limit", "failure_probability")
 # Fields that only make sense together, led by the one that switches them on.
@@ -90,7 +90,7 @@ class Plan:
     rule: Callable[[UnitView, tuple[float, ...]], float] | None = None
     rule_settings: tuple[float, ...] = ()
     pm_type: str | None = None
-    planner: Model | None = None
+    planner: ModelSpec | None = None
     min_gap: float | None = None
 
     def __post_init__(self) -> None:

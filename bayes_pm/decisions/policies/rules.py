@@ -13,7 +13,7 @@ from bayes_pm.decisions.policies.base import Policy, pm_name, setting
 from bayes_pm.decisions.policies.plan import Plan
 from bayes_pm.display import number, ordinal, span
 from bayes_pm.errors import InputError
-from bayes_pm.inference.model import Model
+from bayes_pm.inference.spec.model_spec import ModelSpec
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class AgeBased(Policy):
 class _Watching(Policy):
     """A rule on a quantity that cannot be seen, and so is worked out from one planning model."""
 
-    planner: Model | None = field(default=None, repr=False)
+    planner: ModelSpec | None = field(default=None, repr=False)
     pm_type: str | None = None
     min_gap: float | None = None
 

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_pm.decisions.costs import Costs
 from bayes_pm.decisions.policies import NoPM, PeriodicReplacement, Policy
-from bayes_pm.decisions.search import example_of
+from bayes_pm.decisions.pricing.costs import Costs
+from bayes_pm.decisions.search.settings import example_of
 from bayes_pm.decisions.sensitivity.cells import Question, cell_at
 from bayes_pm.decisions.sensitivity.one_at_a_time import checked_range
 from bayes_pm.decisions.sensitivity.running import Cells, Folder, run_cells
 from bayes_pm.display import number, percent
 from bayes_pm.errors import InputError
-from bayes_pm.inference.fit import Fit
+from bayes_pm.inference.fits.fit import Fit
 from bayes_pm.parallel import Seed
 
 _POINTS = 9

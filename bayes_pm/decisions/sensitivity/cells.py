@@ -13,17 +13,17 @@ import numpy as np
 import xarray as xr
 
 from bayes_pm.assessment.power_scaling import log_densities, scaled
-from bayes_pm.decisions.alternatives import Alternative
-from bayes_pm.decisions.costs import Costs
-from bayes_pm.decisions.decision import Decision, decide
-from bayes_pm.decisions.objective import Objective
 from bayes_pm.decisions.policies import Policy
-from bayes_pm.decisions.problem import Problem
-from bayes_pm.decisions.search import example_of, search
+from bayes_pm.decisions.pricing.costs import Costs
+from bayes_pm.decisions.pricing.objective import Objective
+from bayes_pm.decisions.pricing.problem import Problem
+from bayes_pm.decisions.search.alternatives import Alternative
+from bayes_pm.decisions.search.decision import Decision, decide
+from bayes_pm.decisions.search.settings import example_of, search
 from bayes_pm.errors import InputError
-from bayes_pm.inference.fit import Fit
-from bayes_pm.inference.model import Model
-from bayes_pm.inference.reweighting import pinned, under_model
+from bayes_pm.inference.fits.fit import Fit
+from bayes_pm.inference.fits.reweighting import pinned, under_model
+from bayes_pm.inference.spec.model_spec import ModelSpec
 from bayes_pm.parallel import Seed, resolve_seed
 
 type Figures = dict[str, float | str]
@@ -93,7 +93,7 @@ class Cell:
     """
 
     labels: Mapping[str, Any]
-    model: Model | None = None
+    model: ModelSpec | None = None
     costs: Costs | None = None
     pin: tuple[str, float] | None = None
     power: tuple[str, float] | None = None
@@ -106,12 +106,12 @@ class _Source:
     """Lets the cells that differ only in costs share one refit, also on a worker."""
 
     digest: str
-    model: Model
+    model: ModelSpec
     question: Question = field(compare=False)
 
 
 @lru_cache(maxsize=2)
-def _under_model(source: _Source, model: Model) -> Fit:
+def _under_model(source: _Source, model: ModelSpec) -> Fit:
     return under_model(source.question.fit, model, source.question.seed)
 
 

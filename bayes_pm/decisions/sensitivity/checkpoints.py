@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from bayes_pm.atomic import atomic_path
-from bayes_pm.decisions.costs import Costs
 from bayes_pm.decisions.policies import Policy
+from bayes_pm.decisions.pricing.costs import Costs
 from bayes_pm.decisions.sensitivity.cells import Cell, Figures, Question
 from bayes_pm.errors import InputError, warn
 

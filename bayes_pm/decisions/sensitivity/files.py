@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from bayes_pm.decisions import policies
-from bayes_pm.decisions.costs import Costs
-from bayes_pm.decisions.decision import Decision
-from bayes_pm.decisions.objective import Objective
+from bayes_pm.decisions.pricing.costs import Costs
+from bayes_pm.decisions.pricing.objective import Objective
+from bayes_pm.decisions.search.decision import Decision
 from bayes_pm.decisions.sensitivity.breaking_even import break_even
 from bayes_pm.decisions.sensitivity.cells import COST, PERIOD, Question
 from bayes_pm.decisions.sensitivity.one_at_a_time import tornado
@@ -24,11 +24,11 @@ from bayes_pm.display import Displayable, Plottable
 from bayes_pm.errors import InputError, located, warn
 from bayes_pm.events.log import EventLog
 from bayes_pm.events.reader import example_log, read_log
-from bayes_pm.inference.definitions import model_from_table, read_model, read_toml
 from bayes_pm.inference.elicit.spreadsheet import read_panel
 from bayes_pm.inference.elicit.written import checked_table, flag, read_belief, read_priors
-from bayes_pm.inference.fit import Fit
+from bayes_pm.inference.fits.fit import Fit
 from bayes_pm.inference.model import Model
+from bayes_pm.inference.storage.model_file import model_from_table, read_model, read_toml
 from bayes_pm.parallel import Seed, resolve_seed
 
 _ANALYSES: dict[str, Callable[..., Plottable]] = {
@@ -118,7 +118,11 @@ def _log(entry: Any, folder: Path) -> EventLog:
 
 
 def _model(entry: Any, folder: Path) -> Model:
-    return model_from_table(entry) if isinstance(entry, Mapping) else read_model(entry, folder)
+    return (
+        model_from_table(Model, entry)
+        if isinstance(entry, Mapping)
+        else read_model(Model, entry, folder)
+    )
 
 
 def _policy(entry: Any) -> policies.Policy:

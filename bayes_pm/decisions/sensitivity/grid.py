@@ -9,9 +9,9 @@ from typing import Any
 from bayes_pm.decisions.sensitivity.cells import Cell, Question, cost_entry, with_cost
 from bayes_pm.errors import InputError, located
 from bayes_pm.inference.model import Model
-from bayes_pm.inference.priors import Prior, as_prior
-from bayes_pm.inference.structure import Structure
-from bayes_pm.inference.variation import Varying
+from bayes_pm.inference.priors.prior import Prior, as_prior
+from bayes_pm.inference.priors.variation import Varying
+from bayes_pm.inference.spec.structure import Structure
 
 type Experts = Mapping[str, Mapping[str, Any]] | None
 type Models = Iterable[Model | str] | Mapping[str, Model | str] | None

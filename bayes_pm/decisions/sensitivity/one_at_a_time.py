@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from bayes_pm.arguments import check_positive, finite_numbers, interval_limits
-from bayes_pm.decisions.costs import Costs
 from bayes_pm.decisions.policies import Policy
+from bayes_pm.decisions.pricing.costs import Costs
 from bayes_pm.decisions.sensitivity.cells import COST, Question, cell_at
 from bayes_pm.decisions.sensitivity.running import Cells, Folder, run_cells
 from bayes_pm.display import number
 from bayes_pm.errors import InputError
-from bayes_pm.inference.fit import Fit
+from bayes_pm.inference.fits.fit import Fit
 from bayes_pm.parallel import Seed
 
 

@@ -13,12 +13,12 @@ from bayes_pm.arguments import check_positive
 from bayes_pm.assessment.playback import playback
 from bayes_pm.assessment.power_scaling import log_densities, parameter_sensitivity
 from bayes_pm.assessment.prior_conflict import prior_conflict
-from bayes_pm.decisions.costs import Costs
 from bayes_pm.decisions.policies import Policy
+from bayes_pm.decisions.pricing.costs import Costs
 from bayes_pm.decisions.sensitivity.cells import Cell, Question
 from bayes_pm.decisions.sensitivity.running import Cells, Folder, labelled, run_cells
 from bayes_pm.errors import InputError
-from bayes_pm.inference.fit import Fit
+from bayes_pm.inference.fits.fit import Fit
 from bayes_pm.parallel import Seed
 
 __all__ = ["PowerScaling", "playback", "power_scaling", "prior_conflict"]

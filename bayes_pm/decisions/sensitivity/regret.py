@@ -13,13 +13,13 @@ import pandas as pd
 import xarray as xr
 
 from bayes_pm.arrays import Floats
-from bayes_pm.decisions.costs import Costs
-from bayes_pm.decisions.decision import decide
-from bayes_pm.decisions.evaluation import FINAL_EVENTS
-from bayes_pm.decisions.long_run import NoLongRunRate
 from bayes_pm.decisions.policies import NoPM, Policy
-from bayes_pm.decisions.problem import Problem
-from bayes_pm.decisions.search import search
+from bayes_pm.decisions.pricing.costs import Costs
+from bayes_pm.decisions.pricing.evaluation import FINAL_EVENTS
+from bayes_pm.decisions.pricing.long_run import NoLongRunRate
+from bayes_pm.decisions.pricing.problem import Problem
+from bayes_pm.decisions.search.decision import decide
+from bayes_pm.decisions.search.settings import search
 from bayes_pm.decisions.sensitivity.cells import Cell, Question, belief_of
 from bayes_pm.decisions.sensitivity.grid import Experts, Models, Vary, grid_cells
 from bayes_pm.decisions.sensitivity.running import (
@@ -31,7 +31,7 @@ from bayes_pm.decisions.sensitivity.running import (
 )
 from bayes_pm.display import Plottable, rate_in_words
 from bayes_pm.errors import InputError
-from bayes_pm.inference.fit import Fit
+from bayes_pm.inference.fits.fit import Fit
 from bayes_pm.parallel import Seed, run_tasks
 
 CHOICE, REFERENCE = "least regret", "reference"

@@ -12,13 +12,13 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from bayes_pm.decisions.decision import Decision
 from bayes_pm.decisions.policies import Policy
+from bayes_pm.decisions.search.decision import Decision
 from bayes_pm.decisions.sensitivity.cells import Cell, Figures, Question, solve
 from bayes_pm.decisions.sensitivity.checkpoints import Checkpoint
 from bayes_pm.display import Plottable, number, plural, rate_in_words
 from bayes_pm.errors import InputError, warn
-from bayes_pm.inference.fitting import LARGE_LOG
+from bayes_pm.inference.log_posterior import LARGE_LOG
 from bayes_pm.parallel import run_tasks
 
 type Folder = str | os.PathLike[str] | None

@@ -4,13 +4,13 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
 
-from bayes_pm.decisions.costs import Costs
 from bayes_pm.decisions.policies import Policy
+from bayes_pm.decisions.pricing.costs import Costs
 from bayes_pm.decisions.sensitivity.cells import Question
 from bayes_pm.decisions.sensitivity.grid import Experts, Models, Vary, grid_cells
 from bayes_pm.decisions.sensitivity.running import Cells, Folder, run_cells
 from bayes_pm.display import number, plural
-from bayes_pm.inference.fit import Fit
+from bayes_pm.inference.fits.fit import Fit
 from bayes_pm.parallel import Seed
 
 _METHODS = {

@@ -10,15 +10,15 @@ import xarray as xr
 
 from bayes_pm.arguments import check_counts, interval_limits
 from bayes_pm.arrays import Floats
-from bayes_pm.decisions.costs import Costs
-from bayes_pm.decisions.decision import Decision
 from bayes_pm.decisions.policies import Policy
-from bayes_pm.decisions.problem import Problem
+from bayes_pm.decisions.pricing.costs import Costs
+from bayes_pm.decisions.pricing.problem import Problem
+from bayes_pm.decisions.search.decision import Decision
 from bayes_pm.decisions.sensitivity.cells import COST, Question
 from bayes_pm.decisions.sensitivity.running import labelled
 from bayes_pm.display import Plottable, number
 from bayes_pm.errors import InputError, warn
-from bayes_pm.inference.fit import Fit
+from bayes_pm.inference.fits.fit import Fit
 from bayes_pm.parallel import Seed, child_seed
 
 OTHER = "other"

@@ -11,8 +11,8 @@ from scipy import optimize, special
 from bayes_pm.arrays import Floats
 from bayes_pm.display import number
 from bayes_pm.errors import InputError, warn
-from bayes_pm.inference.priors import Prior, as_prior
-from bayes_pm.inference.target import normal_scores
+from bayes_pm.inference.priors.prior import Prior, as_prior
+from bayes_pm.inference.priors.scores import normal_scores
 
 _LEVELS = np.array([0.05, 0.5, 0.95])
 # Two equally firm statements can be met by a shape that is certain, which nobody means.

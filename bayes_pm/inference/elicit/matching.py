@@ -10,7 +10,7 @@ from scipy import optimize, special
 from bayes_pm.arrays import Floats
 from bayes_pm.display import number
 from bayes_pm.errors import InputError, warn
-from bayes_pm.inference.priors import Prior
+from bayes_pm.inference.priors.prior import Prior
 
 type Bounds = tuple[float, float]
 type Family = Callable[[float, float], Prior]  # from two unconstrained numbers, near 0 at a guess

@@ -11,7 +11,7 @@ from bayes_pm.errors import InputError, located
 from bayes_pm.events.account import Account
 from bayes_pm.inference.elicit.statements import pooled_prior
 from bayes_pm.inference.elicit.written import Belief
-from bayes_pm.inference.priors import Prior
+from bayes_pm.inference.priors.prior import Prior
 
 
 @dataclass(frozen=True, eq=False, repr=False)

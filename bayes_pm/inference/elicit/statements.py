@@ -18,8 +18,8 @@ from bayes_pm.inference.elicit.matching import (
     match_interval,
     match_quantiles,
 )
-from bayes_pm.inference.priors import Prior, as_prior
-from bayes_pm.inference.variation import Varying
+from bayes_pm.inference.priors.prior import Prior, as_prior
+from bayes_pm.inference.priors.variation import Varying
 
 
 def stated_values(what: str, values: Sequence[Any], out_of: float | None) -> Floats:

@@ -14,9 +14,9 @@ from bayes_pm.inference.elicit.statements import (
     stated_values,
     three_point_prior,
 )
-from bayes_pm.inference.parameters import allowed_range
-from bayes_pm.inference.priors import Prior, as_prior
-from bayes_pm.inference.variation import Varying, by_group, per_action
+from bayes_pm.inference.priors.prior import Prior, as_prior
+from bayes_pm.inference.priors.variation import Varying, by_group, per_action
+from bayes_pm.inference.spec.scalars import allowed_range
 
 type Belief = Prior | Varying
 

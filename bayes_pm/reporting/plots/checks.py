@@ -8,8 +8,8 @@ from scipy import special
 
 from bayes_pm.arguments import interval_limits
 from bayes_pm.assessment.checks import Check, Checks, TwoStep
+from bayes_pm.assessment.checks.measurements import on_even_scales
 from bayes_pm.assessment.checks.results import ALPHA, CANNOT_TELL, FAILS, PASSES, deviations
-from bayes_pm.assessment.checks.study import on_even_scales
 from bayes_pm.display import number
 from bayes_pm.reporting.plots.style import band, draw, label_rows, plain, style, time_label
 

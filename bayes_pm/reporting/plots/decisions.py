@@ -7,8 +7,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from bayes_pm.decisions.decision import Decision
-from bayes_pm.decisions.evaluation import Evaluation
+from bayes_pm.decisions.pricing.evaluation import Evaluation
+from bayes_pm.decisions.search.decision import Decision
 from bayes_pm.display import number
 from bayes_pm.errors import InputError
 from bayes_pm.reporting.plots.style import choose, draw, plain, rate_label, style, time_label

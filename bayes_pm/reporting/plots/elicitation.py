@@ -10,7 +10,7 @@ from bayes_pm.assessment.playback import Playback
 from bayes_pm.assessment.prior_conflict import PriorConflict
 from bayes_pm.errors import InputError
 from bayes_pm.inference.elicit.panel import Panel
-from bayes_pm.inference.priors import Prior
+from bayes_pm.inference.priors.prior import Prior
 from bayes_pm.reporting.plots.style import band, draw, marker, plain, style, time_label
 
 

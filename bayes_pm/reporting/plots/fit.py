@@ -12,9 +12,9 @@ from bayes_pm.arrays import Floats
 from bayes_pm.errors import InputError
 from bayes_pm.events.intervals import CM, FIRST_PM
 from bayes_pm.events.log import EventLog
-from bayes_pm.inference.fit import Fit
-from bayes_pm.inference.prior_draws import draw_prior
-from bayes_pm.process.walk import evaluate_along
+from bayes_pm.inference.fits.fit import Fit
+from bayes_pm.inference.fits.prior_draws import draw_prior
+from bayes_pm.process.log_likelihood import evaluate_along
 from bayes_pm.reporting.plots.style import band, choose, draw, marker, plain, style, time_label
 
 _DRAWS = 400
@@ -117,7 +117,7 @@ def _curves(quantity: str, fit: Fit, log: EventLog, rows: slice) -> tuple[Floats
     # A falling hazard is infinite at age zero, so the intensity starts just after each action.
     first = 0.01 if quantity == "intensity" else 0.0
     elapsed = widths[within] * np.concatenate([np.linspace(first, 1, count) for count in counts])
-    history, actions, units = structure.walk.tables
+    history, actions, units = structure.likelihood.tables
     pools = structure.pools(fit.at(fit.spaced(_DRAWS)))
     curves = np.array(
         [

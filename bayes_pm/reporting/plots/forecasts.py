@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from bayes_pm.decisions.forecast import Forecast
+from bayes_pm.decisions.forecast.tables import Forecast
 from bayes_pm.display import plural
 from bayes_pm.errors import InputError
 from bayes_pm.reporting.plots.style import band, choose, draw, label_rows, plain, style, time_label

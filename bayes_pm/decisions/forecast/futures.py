@@ -1,0 +1,214 @@
+"""What each unit will do under a plan, simulated from its present state over the posterior."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import xarray as xr
+
+from bayes_pm.arguments import check_counts, check_positive, interval_limits
+from bayes_pm.arrays import Floats, Integers
+from bayes_pm.decisions.forecast.tables import Forecast
+from bayes_pm.decisions.policies import NoPM, Plan, Policy
+from bayes_pm.decisions.pricing import beliefs, caveats
+from bayes_pm.decisions.pricing.cohort import Cohort, Unit, check_start
+from bayes_pm.decisions.pricing.current_state import in_service
+from bayes_pm.decisions.pricing.problem import fixed_plan
+from bayes_pm.errors import InputError, warn
+from bayes_pm.inference.fits.fit import Fit
+from bayes_pm.inference.fits.population import known_units
+from bayes_pm.parallel import Seed, child_seed, resolve_seed
+from bayes_pm.process.kernels import paths
+
+_SAMPLES, _LEAST_SAMPLES = 2000, 200
+_CELLS = 100_000_000  # samples × units × times that are kept
+_JOBS_AT_ONCE = 100_000
+_EVENTS_AT_ONCE = 4_000_000
+_MOST_EVENTS = 1_000_000_000
+_FAR_AHEAD = 200  # typical lives within which a next PM is looked for
+
+
+@dataclass(frozen=True)
+class _Request:
+    belief: beliefs.Belief
+    start: str
+    unit: Unit
+    positions: Integers | None  # of the log's units, unless the unit is a new one
+
+    @property
+    def size(self) -> int:
+        return 1 if self.positions is None else len(self.positions)
+
+    def cohort(self, fit: Fit, draws: Integers, rng: np.random.Generator) -> Cohort:
+        life = beliefs.typical_life(self.belief)
+        if self.positions is None:
+            return Cohort.of(
+                fit, draws, start="new", unit=self.unit or {}, size=1, life=life, rng=rng
+            )
+        units = np.tile(self.positions, (len(draws), 1))
+        population = known_units(fit, draws, units)
+        return Cohort(fit, draws, population, units, self.size, self.start == "now", life)
+
+
+def _events(
+    request: _Request, plan: Plan, horizon: float, samples: int, seed: int
+) -> Iterator[tuple[slice, Floats, Floats, float]]:
+    """Yield samples a few at a time: their rows, events, tallies and the limit on failures."""
+    rng, done, spent = np.random.default_rng(seed), 0, 0
+    for fit, draws in beliefs.share_draws(request.belief, samples):
+        step = 1
+        while len(draws):
+            own, draws = draws[:step], draws[step:]
+            cohort = request.cohort(fit, own, rng)
+            patience = 5 * _EVENTS_AT_ONCE / len(cohort.population)
+            simulation = replace(cohort, patience=patience).simulation(plan, horizon)
+            events, tally = simulation.record(child_seed(seed, done))
+            if (spent := spent + len(events)) > _MOST_EVENTS * (0.1 + (done + len(own)) / samples):
+                raise InputError(
+                    f"The forecast would take over {_MOST_EVENTS:,} events. Check that the horizon "
+                    "is in the log's time unit, or take fewer samples or units."
+                )
+            if tally[:, paths.CUT_SHORT].any():
+                raise InputError(
+                    f"The plan calls for over {paths.MAX_PLANNED:,} actions within the horizon, or "
+                    "its rule returns a negative time. Check the settings' time unit."
+                )
+            yield slice(done, done + len(own)), events, tally, simulation.max_failures
+            done += len(own)
+            room = min(_JOBS_AT_ONCE / len(tally), _EVENTS_AT_ONCE / (len(events) + 1), 8)
+            step = max(int(len(own) * room), 1)
+
+
+def _next_actions(request: _Request, plan: Plan, seed: int) -> tuple[Floats, list[str]]:
+    """When each unit's next planned action is due if it does not fail first, and what it is."""
+    fit = beliefs.leading_fit(request.belief)
+    cohort = request.cohort(fit, np.zeros(1, dtype=np.int64), np.random.default_rng(seed))
+    immortal = {**cohort.population.values, "log_multiplier": np.full(cohort.size, -np.inf)}
+    far = max([_FAR_AHEAD * cohort.life, *(2 * time for time, _ in plan.dates)])
+    simulation = cohort.simulation(
+        plan, far, replace(cohort.population, values=immortal), ending=paths.AT_FIRST_ACTION
+    )
+    events, _ = simulation.record(seed)
+    due, kinds = np.full(cohort.size, np.inf), [""] * cohort.size
+    names = fit.model.process.pm_types or ("PM",)
+    for job, time, kind in events:
+        due[int(job)] = time
+        kinds[int(job)] = "replacement" if kind == paths.REPLACEMENT else names[int(kind) - 1]
+    return due, kinds
+
+
+def _time_grid(horizon: float, times: Sequence[float] | None) -> Floats:
+    check_positive("horizon", horizon)
+    if times is None:
+        return np.linspace(0, horizon, 21)
+    grid = np.unique(np.append(np.asarray(times, dtype=float), horizon))
+    if not (grid[0] >= 0 and grid[-1] == horizon):
+        raise InputError("times must lie between 0 and the horizon.")
+    return grid
+
+
+def forecast(
+    fit: beliefs.Belief,
+    policy: Policy | None = None,
+    *,
+    horizon: float,
+    start: str | None = None,
+    unit: Unit | Sequence[str] = None,
+    times: Sequence[float] | None = None,
+    samples: int | None = None,
+    ci_prob: float = 0.9,
+    random_seed: Seed = None,
+) -> Forecast:
+    """Simulate the failures to come, for each unit and for the fleet.
+
+    Parameters
+    ----------
+    fit : Fit, Average or Ranking
+        What is believed; a prior will do.
+    policy : Policy, optional
+        The plan to follow, with a number for every setting. By default, no PM.
+    horizon : float
+        How far to look ahead, in running time.
+    start : {"now", "new"}, optional
+        From the state in which the log leaves each unit, or from new. By default "now" for the
+        units of a log.
+    unit : str, list of str or mapping, optional
+        Units of the log (by default all that are in service), or the covariates of one new unit.
+    times : sequence of float, optional
+        When to count failures. By default, 20 equal steps.
+    samples : int, optional
+        Futures to simulate, each under one draw. By default 2,000, and fewer for a large fleet.
+    ci_prob : float
+        Probability of the predictive intervals.
+    random_seed : int, optional
+
+    Returns
+    -------
+    Forecast
+    """
+    beliefs.check_belief(fit)
+    interval_limits(ci_prob)
+    grid, seed, log = _time_grid(horizon, times), resolve_seed(random_seed), fit.log
+    policy = NoPM() if policy is None else policy
+    plan = fixed_plan(policy, lambda: beliefs.planning_model(fit))
+    is_new = log is None or isinstance(unit, dict)
+    start = start or ("new" if is_new else "now")
+    check_start(start, unit if is_new else None, log)  # type: ignore[arg-type]
+    if log is None or is_new:
+        request, names = _Request(fit, start, unit, None), ["new"]  # type: ignore[arg-type]
+    else:
+        names = log.units.index[in_service(log)].tolist()
+        if unit is not None:
+            names = log.select(unit if np.iterable(unit) else str(unit)).units.index.tolist()
+        request = _Request(fit, start, None, log.units.index.get_indexer(names))
+    size = request.size
+    if samples is None:
+        samples = int(np.clip(_CELLS // (size * len(grid)), _LEAST_SAMPLES, _SAMPLES))
+    check_counts(samples=samples)
+
+    counts = np.zeros((samples, size, len(grid)), dtype=np.float32)
+    first = np.full((samples, size), np.inf)
+    planned, limit = np.zeros((2, samples, size), dtype=np.int32), 0.0
+    for rows, events, tally, limit in _events(request, plan, horizon, samples, seed):  # noqa: B007
+        jobs, steps = events[:, 0].astype(np.int64), np.searchsorted(grid, events[:, 1])
+        failed, block = events[:, 2] == 0, counts[rows].reshape(-1, len(grid))
+        cells = jobs * len(grid) + np.minimum(steps, len(grid) - 1)
+        block[:] = np.bincount(cells[failed], minlength=block.size).reshape(block.shape)
+        block.reshape(-1)[cells[events[:, 2] == paths.RUNAWAY]] = np.inf
+        np.cumsum(block, axis=1, out=block)
+        np.minimum.at(first[rows].reshape(-1), jobs[failed], events[failed, 1])
+        planned[0, rows] = tally[:, paths.ACTIONS + 4 :: 2].sum(axis=1).reshape(-1, size)
+        planned[1, rows] = tally[:, paths.ACTIONS].reshape(-1, size)
+
+    due, kinds = _next_actions(request, plan, seed)
+    by_sample = ("sample", "unit")
+    dataset = xr.Dataset(
+        {
+            "failures": ((*by_sample, "time"), counts),
+            "time_to_failure": (by_sample, first),
+            "pms": (by_sample, planned[0]),
+            "replacements": (by_sample, planned[1]),
+            "next_action_in": ("unit", due),
+            "next_action": ("unit", kinds),
+        },
+        {"unit": names, "time": grid},
+    )
+    consequence = (
+        "Their counts are taken as infinite, and so are the means; the quantiles still hold."
+    )
+    found = [
+        *(caveats.retired_warning(log) if log is not None and unit is None else []),
+        *(caveats.present_warnings(log, plan, names) if log is not None and start == "now" else []),
+        *caveats.pm_type_warning(fit, plan),
+        *caveats.runaway_warning(np.isinf(counts[:, :, -1]).any(axis=1), limit, consequence),
+        *caveats.unseen_pm_warning(fit, plan),
+        *caveats.extrapolation_warnings(fit, plan, horizon),
+    ]
+    for message in found:
+        warn(message)
+    start_log = log if start == "now" else None
+    unit_of_time = beliefs.time_unit_of(fit)
+    warnings = (*found, *fit.warnings)
+    return Forecast(dataset, policy, start_log, unit_of_time, ci_prob, seed, warnings)

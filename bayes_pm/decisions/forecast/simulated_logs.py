@@ -1,0 +1,104 @@
+"""Simulated logs, which can be fitted like real ones."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_pm.arguments import check_counts, check_positive
+from bayes_pm.decisions.policies import NoPM, Policy
+from bayes_pm.decisions.pricing import beliefs
+from bayes_pm.decisions.pricing.cohort import MOST_PATIENCE, Cohort
+from bayes_pm.decisions.pricing.problem import fixed_plan
+from bayes_pm.errors import InputError
+from bayes_pm.events.log import EventLog
+from bayes_pm.inference.fits.population import new_units
+from bayes_pm.inference.fits.replicates import refuse_runaway, untied
+from bayes_pm.parallel import Seed, resolve_seed
+from bayes_pm.process.kernels import paths
+
+_MOST_EVENTS = 20_000_000
+_PILOT_UNITS = 20
+
+
+def simulate(
+    fit: beliefs.Belief,
+    policy: Policy | None = None,
+    *,
+    horizon: float,
+    n_units: int = 1,
+    covariates: Mapping[str, Any] | None = None,
+    random_seed: Seed = None,
+) -> EventLog:
+    """Simulate the log of a new fleet, under one draw picked at random.
+
+    Parameters
+    ----------
+    fit : Fit, Average or Ranking
+        For a known truth, use ``Model(priors={...numbers...}).prior()``.
+    policy : Policy, optional
+        With a number for every setting. By default, no PM.
+    horizon : float
+        How long each unit is watched.
+    n_units : int
+    covariates : mapping, optional
+        The covariates that all units share, if the model has any.
+    random_seed : int, optional
+
+    Returns
+    -------
+    EventLog
+        A replacement ends unit ``3`` and starts unit ``3.2``.
+
+    Raises
+    ------
+    InputError
+        If the process explodes before the horizon.
+    """
+    beliefs.check_belief(fit)
+    check_positive("horizon", horizon)
+    check_counts(n_units=n_units)
+    seed = resolve_seed(random_seed)
+    rng = np.random.default_rng(seed)
+    weights, fits = zip(*fit.components, strict=True)
+    chosen = fits[rng.choice(len(fits), p=np.divide(weights, sum(weights)))]
+    draw = rng.integers(chosen.n_draws, size=1)
+    plan = fixed_plan(NoPM() if policy is None else policy, lambda: beliefs.planning_model(fit))
+    population = new_units(chosen, draw, n_units, covariates or {}, rng)
+    life = beliefs.typical_life(fit)
+    cohort = Cohort(chosen, draw, population, None, n_units, False, life, MOST_PATIENCE)
+    names = [str(k + 1) for k in range(n_units)]
+
+    pilot = cohort.simulation(plan, horizon, population.take(slice(_PILOT_UNITS))).record(seed)[0]
+    refuse_runaway(pilot, names)
+    if len(pilot) * n_units / min(n_units, _PILOT_UNITS) > _MOST_EVENTS:
+        raise InputError(f"That is over {_MOST_EVENTS:,} events. Take fewer units or less time.")
+    events, tally = cohort.simulation(plan, horizon).record(seed)
+    refuse_runaway(events, names)
+    if tally[:, paths.CUT_SHORT].any():
+        raise InputError(
+            f"The plan calls for over {paths.MAX_PLANNED:,} actions. Check its settings."
+        )
+
+    ends = np.column_stack([np.arange(n_units), np.full(n_units, horizon), np.zeros(n_units)])
+    ends[:, 2] = paths.REPLACEMENT
+    events[:, 1] = untied(events)
+    rows = pd.DataFrame(np.vstack([events, ends]), columns=["job", "time", "kind"])
+    rows = rows.sort_values("job", kind="stable").astype({"job": int, "kind": int})
+    closes = rows["kind"] == paths.REPLACEMENT
+    life = closes.groupby(rows["job"]).cumsum() - closes + 1
+    born = rows["time"].where(closes).groupby(rows["job"]).shift().groupby(rows["job"]).ffill()
+    unit = (rows["job"] + 1).astype(str) + ("." + life.astype(str)).where(life > 1, "")
+    kinds = chosen.model.process.pm_types or ("PM",)
+    return EventLog.from_arrays(
+        unit,
+        rows["time"] - born.fillna(0),
+        np.select([closes, rows["kind"] == 0], ["END", "CM"], "PM"),
+        pm_type=np.array(kinds)[np.maximum(rows["kind"] - 1, 0)],
+        pm_types=chosen.model.process.pm_types or None,
+        covariates=pd.DataFrame(dict(covariates), index=unit.unique()) if covariates else None,
+        time_unit=beliefs.time_unit_of(fit),
+    )

@@ -1,0 +1,1 @@
+"""What a given policy costs."""

@@ -1,0 +1,112 @@
+"""What decisions need of a fit, a prior or a model average, whichever it is."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, Protocol
+
+import numpy as np
+import xarray as xr
+
+from bayes_pm.arrays import Integers
+from bayes_pm.errors import InputError
+from bayes_pm.events.log import EventLog
+from bayes_pm.inference.fits.fit import Fit
+from bayes_pm.inference.fits.population import units_differ
+from bayes_pm.inference.model import Model
+from bayes_pm.inference.spec.model_spec import ModelSpec
+
+
+class Belief(Protocol):
+    """A fit, a prior, a model average or a ranking."""
+
+    @property
+    def components(self) -> Sequence[tuple[float, Fit]]: ...
+
+    @property
+    def log(self) -> EventLog | None: ...
+
+    @property
+    def warnings(self) -> Sequence[str]: ...
+
+
+def check_belief(belief: Any) -> None:
+    if not hasattr(belief, "components"):
+        raise InputError(
+            f"Expected a fit, a prior or a model average, not {type(belief).__name__}. "
+            "Call model.fit(log) or, with no data, model.prior()."
+        )
+
+
+def time_unit_of(belief: Belief) -> str | None:
+    return None if belief.log is None else belief.log.time_unit
+
+
+def leading_fit(belief: Belief) -> Fit:
+    """Return the fit with the most weight."""
+    return max(belief.components, key=lambda component: component[0])[1]
+
+
+def is_certain(belief: Belief) -> bool:
+    """Whether every draw is the same."""
+    fit = leading_fit(belief)
+    structure = fit.structure
+    varies = structure.free or units_differ(fit) or "initial_age_score" in structure.latents
+    return len(belief.components) == 1 and (fit.n_draws == 1 or not varies)
+
+
+def available_draws(belief: Belief) -> int:
+    return 1 if is_certain(belief) else max(fit.n_draws for _, fit in belief.components)
+
+
+def share_draws(belief: Belief, count: int) -> list[tuple[Fit, Integers]]:
+    """Pick ``count`` evenly spaced draws, from each fit in proportion to its weight."""
+    weights = np.array([weight for weight, _ in belief.components])
+    ends = np.round(np.cumsum(weights) / weights.sum() * count).astype(int)
+    return [
+        (fit, np.arange(share) * fit.n_draws // share)
+        for (_, fit), share in zip(belief.components, np.diff(ends, prepend=0), strict=True)
+        if share
+    ]
+
+
+def point_estimate(belief: Belief) -> Fit:
+    """Return the leading fit reduced to one draw: the median of each parameter."""
+    fit = leading_fit(belief)
+    medians = fit.idata["posterior"].to_dataset().median(("chain", "draw"))
+    posterior = medians.expand_dims(chain=[0], draw=[0])
+    return replace(fit, idata=xr.DataTree.from_dict({"posterior": posterior}), warnings=())
+
+
+def _medians(fit: Fit) -> dict[str, float]:
+    """The median of each parameter of the process, over draws and over units or actions."""
+    structure = fit.structure
+    derived = structure.derive(fit.at(fit.spaced(1000)))
+    medians = {}
+    for name in (*structure.kinds, "initial_age"):
+        if name in structure.parameters:
+            medians[name] = float(np.median(fit.draws[name]))
+        elif name in structure.varying:
+            medians[name] = float(structure.varying[name].distribution.ppf(0.5))  # type: ignore[union-attr]
+        elif name in derived:
+            medians[name] = float(np.median(derived[name]))
+    return medians
+
+
+def planning_model(belief: Belief) -> ModelSpec:
+    """Return the leading model with its parameters fixed at their posterior medians."""
+    fit = leading_fit(belief)
+    model, medians = fit.model, _medians(fit)
+    age = medians.pop("initial_age", None)
+    initial_age = None if model.initial_age is None else age
+    return Model(model.baseline, model.cm, model.pm, medians, initial_age=initial_age)
+
+
+def typical_life(belief: Belief) -> float:
+    """Return roughly how long a new unit runs before it first fails."""
+    draws = leading_fit(belief).draws
+    if "scale" in draws:
+        return float(np.median(draws["scale"]))
+    steady, slope = np.exp(-np.median(draws["log_rate"])), np.median(draws["slope"])
+    return float(np.log1p(slope * steady) / slope if slope > 0 else steady)

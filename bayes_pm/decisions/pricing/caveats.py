@@ -1,0 +1,178 @@
+"""What a reader must know before acting on a cost."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from bayes_pm.decisions.policies import Plan
+from bayes_pm.decisions.pricing.beliefs import Belief, leading_fit, time_unit_of
+from bayes_pm.decisions.pricing.current_state import ended_early, ends_since, in_service, seconds_in
+from bayes_pm.decisions.pricing.estimate import Estimate
+from bayes_pm.decisions.pricing.problem import Problem
+from bayes_pm.display import number, per, percent, plural, quoted, span
+from bayes_pm.events.intervals import FIRST_PM
+from bayes_pm.events.log import SECONDS, EventLog
+from bayes_pm.inference.spec.structure import unseen_effects
+
+_STEEP = 2.0  # discount over one typical life
+_FAR = 2.0  # times beyond what the log has seen
+_DOMINANT = 0.25  # share of the mean that comes from the dearest 1% of draws
+
+
+def runaway_warning(runaway: np.ndarray, limit: float, consequence: str) -> list[str]:
+    """Say so if any path was abandoned; ``runaway`` has an entry for each draw."""
+    if not runaway.any():
+        return []
+    under = f"Under {np.count_nonzero(runaway):,} of {len(runaway):,} draws the" * (
+        len(runaway) > 1
+    )
+    return [
+        f"{under or 'The'} process explodes, or fails too often to simulate: such paths were "
+        f"abandoned after {limit:,} failures. {consequence} Replace earlier, shorten the horizon, "
+        "or cap the failures with policies.FirstOf(policy, policies.AtFailure(20, replace=True))."
+    ]
+
+
+def simulation_warnings(problem: Problem, plan: Plan, estimate: Estimate) -> list[str]:
+    """Return a sentence for each reason to doubt the mean cost."""
+    limit = problem.cohorts[0].failure_limit(plan, problem.objective.length)
+    found = runaway_warning(
+        estimate.runaway,
+        limit,
+        "The expected cost is taken as infinite; counting each path only that far gives "
+        f"{number(estimate.cost.mean())}.",
+    )
+    if estimate.unsettled.mean() > 0.01:
+        found.append(
+            f"Under {percent(estimate.unsettled.mean())} of draws the unit had not reached its "
+            "steady state after hundreds of actions, so their long-run cost is rough. Give a "
+            "horizon, or replace at a set age."
+        )
+    costs = np.sort(estimate.cost)
+    tail = costs[-max(len(costs) // 100, 1) :].sum()
+    if not found and len(costs) >= 100 and _DOMINANT * costs.sum() < tail < math.inf:
+        found.append(
+            f"The dearest 1% of draws make up {percent(tail / costs.sum())} of the expected cost, "
+            f"so it is unstable; the median is {number(np.median(costs))}. Give firmer priors, a "
+            "horizon or an earlier replacement."
+        )
+    return found
+
+
+def unseen_pm_warning(belief: Belief, plan: Plan) -> list[str]:
+    """Say so if the plan, or the choice against it, turns on a kind of PM that no data inform."""
+    kinds: dict[str | None, None] = {}
+    for _, fit in belief.components:
+        unseen, process = unseen_effects(fit.structure), fit.model.process
+        if fit.method != "prior":
+            kinds |= {kind: None for kind in plan.pm_types if process.pm_position(kind) in unseen}
+    names = " or ".join("PM" if kind is None else f"PM of type {kind}" for kind in kinds)
+    return [
+        f"The log shows no running after any {names}, so the answer rests on the prior for PM "
+        "quality alone (or on the effect assumed for PM). State that prior with care, and test it "
+        "with a sensitivity study."
+    ] * bool(kinds)
+
+
+def retired_warning(log: EventLog) -> list[str]:
+    """Say which units are left out of the present fleet."""
+    retired = log.units.index.delete(in_service(log))
+    return [
+        f"Left out {plural(len(retired), 'unit')} whose end record lies well before the log's end "
+        f"({quoted(retired)}). Name any that are still in service with unit=."
+    ] * (len(retired) > 0)
+
+
+def present_warnings(log: EventLog, plan: Plan, units: Sequence[str]) -> list[str]:
+    """Say where the plan's idea of now, for these units, may not be the reader's."""
+    found, chosen = [], log.units.index.isin(units)
+    if len(stale := log.units.index[chosen & ended_early(log)[1]]):
+        found.append(
+            f"For {plural(len(stale), 'unit')} ({quoted(stale)}), now is a last record that lies "
+            "well before the log's end. If they ran on, say until when with read_log(end=...)."
+        )
+    if plan.origin is not None:
+        now = ends_since(log, pd.Timestamp(plan.origin))[chosen].max() * seconds_in(log)
+        if past := sum(time < now for time, _ in plan.dates):
+            found.append(
+                f"{past:,} of the plan's {plural(len(plan.dates), 'date')} lie before the end of a "
+                "unit's record, so no PM is done then on that unit. Give later dates."
+            )
+    return found
+
+
+def pm_type_warning(belief: Belief, plan: Plan) -> list[str]:
+    """Say so if the plan names a type of PM that the model does not tell from the others."""
+    log, named = belief.log, [kind for kind in plan.pm_types if kind is not None]
+    if log is None or not (named and log.pm_types) or leading_fit(belief).model.process.pm_types:
+        return []
+    if unknown := [kind for kind in named if kind not in log.pm_types]:
+        return [
+            f"The log has no PM of type {quoted(unknown)}; its types are {quoted(log.pm_types)}. "
+            "Their common effect is assumed for it. Check the spelling."
+        ]
+    return [
+        f"The model takes the log's types of PM as one, so {quoted(named)} is given their common "
+        "effect. Give each type its own, as in Model(pm={'A': 'kijima2', ...})."
+    ] * (len(log.pm_types) > 1)
+
+
+def discount_warning(problem: Problem) -> list[str]:
+    """Say so if the discount looks like a yearly rate taken for one per time unit."""
+    rate, unit = problem.objective.discount, time_unit_of(problem.belief)
+    per_year = SECONDS["years"] / SECONDS[unit] if unit in SECONDS else None
+    if (rate * problem.life < _STEEP) if per_year is None else (rate * per_year < 1):
+        return []
+    remedy = "divide it by the time units in a year"
+    if per_year is not None and per_year > 1:
+        remedy = f"give {number(rate)} / {number(per_year, 4)}"
+    return [
+        f"A discount of {number(rate)} {per(unit)} halves a cost that lies "
+        f"{span(math.log(2) / rate, unit)} ahead, so the future hardly counts. If that is a yearly "
+        f"rate, {remedy}."
+    ]
+
+
+def stretches(log: EventLog) -> tuple[np.ndarray, np.ndarray]:
+    """The length of each run between PMs, and whether a PM ends it."""
+    intervals = log.intervals
+    is_pm = intervals.action >= FIRST_PM
+    closes = is_pm | intervals.last
+    return np.diff(np.cumsum(intervals.width)[closes], prepend=0), is_pm[closes]
+
+
+def extrapolation_warnings(belief: Belief, plan: Plan, horizon: float | None) -> list[str]:
+    """Return a sentence for each way in which the plan goes far beyond what the log has seen."""
+    log, unit = belief.log, time_unit_of(belief)
+    if log is None or all(fit.method == "prior" for _, fit in belief.components):
+        return []
+    found, (lengths, by_pm) = [], stretches(log)
+    watched = float((log.units["end"] + log.units["age"].fillna(0)).max())
+    life = min(plan.replace_at, horizon or math.inf)
+    # A count ends a life at no set age, unless PM keeps restarting it.
+    by_count = plan.replaces and (plan.cycles < math.inf or not plan.pm_types)
+    if life > _FAR * watched and (life < math.inf or not by_count):
+        kept = "for ever" if life == math.inf else f"for {span(life, unit)}"
+        found.append(
+            f"The plan keeps a unit {kept}, far outside the log, whose oldest unit was followed to "
+            f"{span(watched, unit)}. Beyond that the cost rests on the form of the model."
+        )
+    gaps = np.diff([0.0, *(time for time, _ in plan.dates if time < life)])
+    gaps = np.append(gaps if plan.origin is None else [], min(plan.delay, plan.age_limit))
+    gaps, done = gaps[gaps < life], lengths[by_pm & (lengths > 0)]
+    if len(gaps) and gaps.max() > _FAR * lengths.max():
+        found.append(
+            f"A PM interval of {span(gaps.max(), unit)} is far outside the log, in which no unit "
+            f"ran longer than {span(lengths.max(), unit)} without PM. Lengthen it in steps."
+        )
+    if len(gaps) and len(done) and _FAR * gaps.mean() < np.quantile(done, 0.05):
+        found.append(
+            f"A PM interval of {span(gaps.mean(), unit)} is far outside the log, in which PM "
+            f"hardly ever came sooner than {span(np.quantile(done, 0.05), unit)}. What so early "
+            "a PM achieves rests on the form of the model."
+        )
+    return found

@@ -1,0 +1,179 @@
+"""Units to simulate under one fit's draws, and where each stands when a plan begins."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bayes_pm.arrays import Floats, Integers
+from bayes_pm.decisions.policies.plan import Plan
+from bayes_pm.decisions.pricing.current_state import in_service, seconds_in, standing
+from bayes_pm.errors import InputError
+from bayes_pm.events.log import EventLog
+from bayes_pm.inference.fits.fit import Fit
+from bayes_pm.inference.fits.population import known_units, new_units, units_differ
+from bayes_pm.inference.spec.model_spec import ModelSpec
+from bayes_pm.inference.spec.structure import Structure
+from bayes_pm.process import effects
+from bayes_pm.process.kernels import paths
+from bayes_pm.process.simulation import Population, Simulation
+
+Unit = str | Mapping[str, Any] | None
+_MIN_GAP = 1 / 200  # of a typical life
+# A path is abandoned after this many times the failures that a typical life would give.
+_PATIENCE, _LEAST_PATIENCE, MOST_PATIENCE = 50, 2_000, 200_000
+
+
+def check_start(start: str, unit: Unit, log: EventLog | None) -> None:
+    if start not in ("new", "now"):
+        raise InputError(f"start is {start!r}. Use 'new', or 'now' for each unit's present state.")
+    if start == "now" and (log is None or isinstance(unit, Mapping)):
+        raise InputError("start='now' needs units with a history in a log. Use start='new'.")
+    if unit is not None and not isinstance(unit, Mapping):
+        if log is None:
+            raise InputError(f"There is no log, so no unit {unit!r}. Leave unit out.")
+        log.select(str(unit))
+
+
+def _planner_values(planner: ModelSpec) -> dict[str, float]:
+    names = planner.process.parameter_names if isinstance(planner, ModelSpec) else ("",)
+    priors = getattr(planner, "priors", {})
+    if not all(getattr(priors.get(name), "is_fixed", False) for name in names):
+        raise InputError(
+            "A planner must be a Model with a number for every parameter, as in "
+            "Model(priors={'shape': 2.5, 'scale': 900, 'rho_cm': 0.3, 'rho_pm': 0.8})."
+        )
+    return {name: priors[name].numbers[0] for name in names}
+
+
+@dataclass(frozen=True, eq=False)
+class Cohort:
+    """The same number of units under each of some draws of a fit.
+
+    Attributes
+    ----------
+    units : ndarray or None
+        By draw, the positions of the units in the log, if they are its units.
+    fleet_size : float
+        How many units those of a draw stand for.
+    life : float
+        A typical life, which sets the limits of a simulation.
+    patience : float
+        Follow a path to at least this many failures, unless its process can explode.
+    """
+
+    fit: Fit
+    draws: Integers
+    population: Population
+    units: Integers | None
+    fleet_size: float
+    from_now: bool
+    life: float
+    patience: float = 0.0
+    _planners: dict[ModelSpec, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls,
+        fit: Fit,
+        draws: Integers,
+        *,
+        start: str,
+        unit: Unit,
+        size: int,
+        life: float,
+        rng: np.random.Generator,
+    ) -> Cohort:
+        """Take the given unit or, where units differ, up to ``size`` of the fleet for each draw."""
+        log, from_now = fit.log, start == "now"
+        if log is None or isinstance(unit, Mapping) or not (from_now or units_differ(fit)):
+            count = size if units_differ(fit) else 1
+            given = unit if isinstance(unit, Mapping) else {}
+            population = new_units(fit, draws, count, given, rng)
+            return cls(fit, draws, population, None, math.inf if count > 1 else 1, False, life)
+        fleet = in_service(log) if from_now else np.arange(log.n_units)
+        if unit is not None:
+            units = np.full((len(draws), 1), log.units.index.get_loc(str(unit)))
+        elif size >= len(fleet):
+            units = np.tile(fleet, (len(draws), 1))
+        else:  # systematic, so that every unit is taken about equally often
+            offsets = rng.random((len(draws), 1))
+            units = fleet[((np.arange(size) + offsets) * len(fleet) / size).astype(np.int64)]
+        fleet_size = len(fleet) if unit is None else 1
+        return cls(fit, draws, known_units(fit, draws, units), units, fleet_size, from_now, life)
+
+    @property
+    def size(self) -> int:
+        """The number of units under each draw."""
+        return len(self.population) // len(self.draws)
+
+    def min_gap(self, plan: Plan) -> float:
+        return plan.min_gap or _MIN_GAP * self.life
+
+    def failure_limit(self, plan: Plan, horizon: float) -> float:
+        """Return the number of failures at which a path counts as running away."""
+        length = horizon if horizon < math.inf else plan.replace_at
+        length = length if length < math.inf else plan.period
+        gap = self.life if self.fit.log is None else min(self.life, self.fit.structure.time_scale)
+        patience = _PATIENCE * length / gap if length < math.inf else 0
+        if self.fit.model.process.effects[0].code not in (effects.GEOMETRIC, effects.GFRR):
+            patience = max(patience, self.patience)
+        return round(min(max(patience, _LEAST_PATIENCE), MOST_PATIENCE))
+
+    def simulation(
+        self, plan: Plan, horizon: float, population: Population | None = None, **options: Any
+    ) -> Simulation:
+        """Set the units up under a plan, which names its planner if it needs one."""
+        planner, planner_states = self._planner(plan) if plan.watches else (None, None)
+        schedule = plan.schedule(self.fit.model.process, planner, self.min_gap(plan))
+        if plan.origin is not None:
+            schedule.dates[:, paths.DATE] /= seconds_in(self.fit.log if self.from_now else None)
+        limit = self.failure_limit(plan, horizon)
+        simulation = Simulation.from_new(
+            population or self.population, schedule, horizon, max_failures=limit, **options
+        )
+        if not self.from_now:
+            return simulation
+        assert self.units is not None
+        by_unit = standing(self._log, self.fit.model.process, plan, schedule.dates[:, paths.DATE])
+        columns = {column: values[self.units.ravel()] for column, values in by_unit.items()}
+        return simulation.from_states(self._states, planner_states).starting(columns)
+
+    @property
+    def _log(self) -> EventLog:
+        assert self.fit.log is not None
+        return self.fit.log
+
+    @cached_property
+    def _states(self) -> tuple[Floats, Floats]:
+        assert self.units is not None
+        structure = self.fit.structure
+        states, pieces = [], []
+        for draw, units in zip(self.draws, self.units, strict=True):
+            state, remembered = structure.likelihood.final_states(
+                structure.pools(self.fit.at(draw))
+            )
+            states.append(state[units])
+            pieces.append(remembered[units])
+        return np.concatenate(states), np.concatenate(pieces)
+
+    def _planner(self, plan: Plan) -> tuple[Population, tuple[Floats, Floats] | None]:
+        planner = plan.planner
+        assert planner is not None
+        if planner not in self._planners:
+            values = _planner_values(planner)
+            if planner.process.pm_types != self.fit.model.process.pm_types:
+                raise InputError("The planner and the fit must list the same types of PM.")
+            states = None
+            if self.from_now and self.units is not None:
+                structure = Structure(planner, self._log)
+                ends = structure.likelihood.final_states(structure.pools(structure.complete({})))
+                states = ends[0][self.units.ravel()], ends[1][self.units.ravel()]
+            arrays = {name: np.array([value]) for name, value in values.items()}
+            self._planners[planner] = Population(planner.process, arrays), states
+        return self._planners[planner]

@@ -1,0 +1,258 @@
+"""A decision problem: fixed draws, costs and random numbers, on which policies are compared."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from bayes_pm.arrays import Floats
+from bayes_pm.decisions.policies import Plan, Policy
+from bayes_pm.decisions.pricing import beliefs
+from bayes_pm.decisions.pricing.cohort import Cohort, check_start
+from bayes_pm.decisions.pricing.costs import Costs
+from bayes_pm.decisions.pricing.estimate import Estimate, price
+from bayes_pm.decisions.pricing.long_run import NoLongRunRate
+from bayes_pm.decisions.pricing.objective import Objective
+from bayes_pm.decisions.pricing.tallies import tally_cohort
+from bayes_pm.errors import InputError
+from bayes_pm.inference.spec.model_spec import ModelSpec
+from bayes_pm.parallel import child_seed
+
+MAX_DRAWS = 4096
+_LEAST_DRAWS = 256
+_MOST_UNITS = 64
+_QUIET = 0.005  # relative simulation error at which settings can be told apart
+_FEW_PATHS, _LONG_PATH = 512, 8  # the latter in typical lives
+_COST_DRAWS = 1024
+_BLOCKS = 32
+INFEASIBLE = 1e200
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Gives each policy a cost for each draw, on common random numbers.
+
+    Attributes
+    ----------
+    draws : int
+        How many draws of the belief to use, at most. Fewer draws get more paths each.
+    paths : int
+        Simulated paths for each draw.
+    one_stream : bool
+        Use the same random numbers for every draw, so that cost is a smooth function of the
+        parameters. Its mean is then noisier.
+    patience : float
+        As for `Cohort`.
+    """
+
+    belief: beliefs.Belief
+    costs: Costs
+    objective: Objective = field(default_factory=Objective)
+    seed: int = 0
+    draws: int = 128
+    paths: int = 4
+    one_stream: bool = False
+    patience: float = 0.0
+
+    def __post_init__(self) -> None:
+        beliefs.check_belief(self.belief)
+        if isinstance(self.costs, Policy):
+            raise InputError("The policy comes before the costs: (fit, policy, costs). Swap them.")
+        if not isinstance(self.costs, Costs):
+            raise InputError("costs must be a Costs, as in Costs(cm=20, pm=10, replace=100).")
+        check_start(self.objective.start, self.objective.unit, self.belief.log)
+
+    @cached_property
+    def life(self) -> float:
+        return beliefs.typical_life(self.belief)
+
+    @cached_property
+    def planner(self) -> ModelSpec:
+        return beliefs.planning_model(self.belief)
+
+    @cached_property
+    def _sizes(self) -> tuple[int, int]:
+        """The draws in use, and the paths for each."""
+        draws = min(self.draws, beliefs.available_draws(self.belief))
+        return draws, self.paths * self.draws // draws
+
+    @cached_property
+    def cohorts(self) -> list[Cohort]:
+        """One for each model, in the order of the draws."""
+        draws, each = self._sizes
+        objective, rng = self.objective, np.random.default_rng([self.seed, 0])
+        size = min(max(each // 2, 2), _MOST_UNITS * MAX_DRAWS // max(draws, 64))
+        cohorts = [
+            Cohort.of(
+                fit,
+                own,
+                start=objective.start,
+                unit=objective.unit,
+                size=size,
+                life=self.life,
+                rng=rng,
+            )
+            for fit, own in beliefs.share_draws(self.belief, draws)
+        ]
+        return [replace(cohort, patience=self.patience) for cohort in cohorts]
+
+    @cached_property
+    def cost_values(self) -> dict[str, Floats]:
+        """Each entry of the costs, for each draw."""
+        draws = self._sizes[0]
+        count = _COST_DRAWS if draws == 1 and self.costs.uncertain else draws
+        return self.costs.draw(count, np.random.default_rng(count))
+
+    @cached_property
+    def places(self) -> list[slice]:
+        """Where each cohort's draws lie among all."""
+        if len(self.cohorts) == 1:
+            return [slice(None)]
+        ends = np.cumsum([len(cohort.draws) for cohort in self.cohorts]).tolist()
+        return [slice(end - len(c.draws), end) for end, c in zip(ends, self.cohorts, strict=True)]
+
+    def plan_of(self, policy: Policy) -> Plan:
+        """Return the plan of a policy with no open setting, with its planner named."""
+        return fixed_plan(policy, lambda: self.planner)
+
+    def _prices(self, cohort: Cohort, plan: Plan) -> tuple[Floats, Floats]:
+        """The price and the duration of replacement, CM and each type of PM, for each draw."""
+        process, values = cohort.fit.model.process, self.cost_values
+        if plan.replaces and "replace" not in values:
+            raise InputError("This policy replaces the unit. Give Costs a replace=.")
+        entries = {1: ("cm", "cm_duration")}
+        if plan.replaces:
+            entries[0] = ("replace", "replace_duration")
+        for kind in plan.pm_types:
+            position = process.pm_position(kind)
+            named = process.pm_types[position - 1] if process.pm_types else kind
+            entry = self.costs.entry_for("pm", named), self.costs.entry_for("pm_duration", named)
+            if entries.setdefault(position + 1, entry) != entry:
+                raise InputError(
+                    "The model takes all types of PM as one, so it cannot weigh one against "
+                    "another. Give each type its effect, as in Model(pm={'A': 'kijima2', ...})."
+                )
+        table = np.zeros((2, len(values["cm"]), len(process.effects) + 1))
+        for column, (cost, duration) in entries.items():
+            table[0, :, column] = values[cost] + values["downtime"] * values[duration]
+            table[1, :, column] = values[duration]
+        return table[0], table[1]
+
+    def estimate(self, policy: Policy, *, thinning: float = 1.0, stream: int = 0) -> Estimate:
+        """Return what the policy gives under each draw. May raise `NoLongRunRate`.
+
+        ``thinning`` divides the number of paths. Another ``stream`` has other random numbers.
+        """
+        plan, parts = self.plan_of(policy), []
+        lives = min(plan.replace_at, self.objective.length) / self.life
+        if self.draws * self.paths <= _FEW_PATHS and lives < math.inf:
+            thinning = max(thinning, lives / _LONG_PATH)  # a long path averages its own luck out
+        for k, (cohort, place) in enumerate(zip(self.cohorts, self.places, strict=True)):
+            prices, durations = self._prices(cohort, plan)
+            each = max(int(self._sizes[1] / cohort.size / thinning), 1)
+            seed = child_seed(self.seed, 1, stream, k)
+            tallies = tally_cohort(cohort, plan, self.objective, seed, each, self.one_stream)
+            parts.append(
+                price(tallies, prices[place], durations[place], self.objective, cohort.fleet_size)
+            )
+        return Estimate.joined(parts)
+
+    def estimate_within(self, policy: Policy, events: float) -> Estimate:
+        """`estimate`, on fewer paths if all would take more than so many events."""
+        return self.estimates_within(policy, events, streams=1)[0]
+
+    def estimates_within(self, policy: Policy, events: float, streams: int) -> list[Estimate]:
+        """`estimate_within` on each of some streams."""
+        each = self._sizes[1]
+        pilot = self.estimate(policy, thinning=each)
+        excess = float(pilot.work.mean()) * self.draws * self.paths / events
+        if excess == 0 or not excess < 8 * each:  # exact, or far too dear to run again
+            return [pilot] * streams
+        return [
+            self.estimate(policy, thinning=max(excess, 1), stream=k)
+            if k or excess < each / 2
+            else pilot
+            for k in range(streams)
+        ]
+
+    def error_of_mean(self, by_draw: Floats, least: float) -> float:
+        """Return the standard error of a mean over the draws, or ``least`` if that is more."""
+        variance = 0.0
+        for place in self.places:
+            values = by_draw[place]
+            # Draws are in chain order, so means of blocks allow for their autocorrelation.
+            blocks = [block.mean() for block in np.array_split(values, min(_BLOCKS, len(values)))]
+            if len(blocks) > 1:
+                share = len(values) / len(by_draw)
+                variance += share**2 * float(np.var(blocks, ddof=1)) / len(blocks)
+        return max(math.sqrt(variance), least)
+
+    def losses(self, estimate: Estimate) -> Floats:
+        """Return, for each draw, what the objective would have small."""
+        if self.objective.goal == "availability":
+            return estimate.downtime
+        return estimate.denoised() if self.objective.risk_averse else estimate.cost
+
+    def score_of(self, estimate: Estimate) -> float:
+        """Return the number to minimise; it is huge if the reliability falls short."""
+        score = self.objective.summarise(self.losses(estimate))
+        shortfall = (self.objective.min_reliability or 0) - estimate.reliability.mean()
+        if math.isnan(score):
+            return math.inf
+        return INFEASIBLE * (1 + shortfall) if shortfall > 0 else score
+
+    def score(self, policy: Policy) -> float:
+        """Return `score_of` the policy, or inf if it has no long-run rate."""
+        plan = self.plan_of(policy)
+        if plan not in self._scores:
+            try:
+                self._scores[plan] = self.score_of(self.estimate(policy))
+            except NoLongRunRate:
+                self._scores[plan] = math.inf
+        return self._scores[plan]
+
+    @cached_property
+    def _scores(self) -> dict[Plan, float]:
+        return {}
+
+    def enough_events(self, policy: Policy, events: float, most: float) -> float:
+        """Return ``events``, or up to ``most`` times as many if the cost would still be noisy."""
+        estimate = self.estimate(policy)
+        spent, cost = estimate.work.mean() * self.draws * self.paths, estimate.cost.mean()
+        if not (spent and 0 < cost < math.inf):
+            return events
+        needed = spent * (estimate.simulation_error / (_QUIET * cost)) ** 2
+        return float(np.clip(needed, events, most * events))
+
+    def sized(self, policy: Policy, events: float, least_paths: int = 1, seed: int = 0) -> Problem:
+        """Return this problem on fresh random numbers, with about so many events for the policy."""
+        work = float(self.estimate(policy).work.mean())
+        if self.plan_of(policy).reacts:  # a ratio of two random sums needs several paths
+            least_paths = max(least_paths, 8)
+        if self.objective.risk_averse or self.cohorts[0].size > 1:
+            least_paths = max(least_paths, 16)
+        if self.objective.risk_averse:  # it turns on the few draws in the tail
+            events *= 8
+        total = events / work if work else MAX_DRAWS * least_paths
+        fewest = min(_LEAST_DRAWS, 2 * beliefs.available_draws(self.belief))
+        draws = int(np.clip(total / least_paths, fewest, MAX_DRAWS))
+        # The steady state and long lives average within one path, so they need fewer.
+        each = max(round(total / draws), min(least_paths, 4))
+        return replace(self, seed=child_seed(self.seed, 2, seed), draws=draws, paths=each)
+
+
+def fixed_plan(policy: Policy, planner: Callable[[], ModelSpec]) -> Plan:
+    """Return the plan of a policy that has no open setting, with the planner that it needs."""
+    if not isinstance(policy, Policy):
+        raise InputError(f"{policy!r} is not a policy. Make one, as in policies.Periodic(700).")
+    if policy.open_settings:
+        raise InputError(
+            f"{policy} leaves {' and '.join(policy.open_settings)} open. Give one number for "
+            "each, or call optimize."
+        )
+    plan = policy.plan()
+    return replace(plan, planner=planner()) if plan.watches and plan.planner is None else plan

@@ -1,0 +1,1 @@
+"""The best settings of a policy, and what to hold them against."""

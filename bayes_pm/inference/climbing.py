@@ -1,0 +1,29 @@
+"""Climb to the nearest summit of a log density."""
+
+from typing import Any
+
+import numpy as np
+from scipy import optimize
+
+from bayes_pm.arrays import Floats
+from bayes_pm.parallel import serial_linear_algebra
+
+
+def climb(function: Any, start: Floats, bounds: Any = None) -> tuple[float, Floats]:
+    """Maximise a function that returns value and gradient, and may fall off cliffs to −inf."""
+    ceiling = function(start)[0]
+
+    def depth(x: Floats) -> tuple[float, Floats]:
+        # Exponential walls defeat a line search, so anything below the start is compressed.
+        value, gradient = function(x)
+        drop = min(ceiling - value, 1e300)
+        return (drop, -gradient) if drop <= 0 else (np.log1p(drop), -gradient / (1 + drop))
+
+    if not np.isfinite(ceiling):
+        return -np.inf, start
+    with np.errstate(all="ignore"), serial_linear_algebra():
+        options = {"ftol": 1e-13, "gtol": 1e-4, "maxiter": 300}
+        result = optimize.minimize(
+            depth, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+        )
+    return function(result.x)[0], result.x

@@ -1,0 +1,1 @@
+"""Fits: how they are made, and what is made from them."""

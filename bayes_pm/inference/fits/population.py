@@ -1,0 +1,105 @@
+"""From a fit's draws to units that the simulator can run: those of the log, or new ones."""
+
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_pm.arrays import Floats, Integers
+from bayes_pm.errors import InputError
+from bayes_pm.inference.fits.fit import Fit
+from bayes_pm.inference.spec import links
+from bayes_pm.inference.spec.covariates import column_of, design_matrix, labels_of
+from bayes_pm.inference.spec.structure import Structure
+from bayes_pm.process.compiled.quantiles import SCORES
+from bayes_pm.process.simulation import Population
+
+
+def _population(
+    structure: Structure, values: Mapping[str, Floats], derived: Mapping[str, Any], units: Integers
+) -> Population:
+    def by_job(array: Any, by_unit: bool = False) -> Floats:
+        if by_unit:
+            return np.take_along_axis(np.atleast_2d(array), units, axis=1).ravel()
+        return np.repeat(np.broadcast_to(array, len(units)), units.shape[1])
+
+    jobs, scatter = {}, {}
+    for name in structure.kinds:
+        if structure.levels.get(name) != "action":
+            jobs[name] = by_job(derived[name], name in structure.levels)
+        elif name in structure.parameters:
+            bounds, spread = structure.parameters[name].bounds, values[f"{name}_spread"]
+            jobs[name] = by_job(links.centre_of(bounds, values[name], spread, links.NUMPY))
+            scatter[name] = links.inverse_link(bounds, SCORES, links.NUMPY), by_job(spread)
+        else:
+            jobs[name] = by_job(0.0)
+            scatter[name] = structure.data()[f"{name}_table"], by_job(1.0)
+    if "log_multiplier" in derived:
+        jobs["log_multiplier"] = by_job(derived["log_multiplier"], True)
+    return Population(structure.model.process, jobs, scatter)
+
+
+def units_differ(fit: Fit) -> bool:
+    """Whether two new units of the fleet may have different parameters."""
+    return any(
+        level == "unit" and name != "initial_age" for name, level in fit.structure.levels.items()
+    )
+
+
+def known_units(fit: Fit, draws: Integers, units: Integers) -> Population:
+    """Return the log's units ``units[d]`` under draw ``draws[d]``, as jobs in that order."""
+    values = fit.at(draws)
+    return _population(fit.structure, values, fit.structure.derive(values), units)
+
+
+def initial_ages(fit: Fit, draw: int) -> Floats:
+    """Return each unit's age at time 0 under one draw."""
+    ages = fit.structure.derive(fit.at(draw)).get("initial_age", 0.0)
+    return np.broadcast_to(ages, len(fit.structure.fleet))
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real | np.bool_) and bool(np.isfinite(float(value)))
+
+
+def new_units(
+    fit: Fit, draws: Integers, count: int, covariates: Mapping[str, Any], rng: np.random.Generator
+) -> Population:
+    """Return ``count`` units that the log has not seen, under each draw.
+
+    A group that is not given, or that the log does not have, is a new one.
+    """
+    structure, values = fit.structure, fit.at(draws)
+    groups = {v.group for v in structure.varying.values() if v.group not in (None, "unit")}
+    needed = {term.column for term in structure.terms}
+    if not needed <= set(covariates) <= needed | groups:
+        raise InputError(
+            f"Describe the new unit by {sorted(needed) or 'an empty mapping'}"
+            + (f", and optionally {sorted(map(str, groups))}" if groups else "")
+            + f", not by {sorted(covariates)}."
+        )
+    table = pd.DataFrame(dict(covariates), index=["new"])
+    for term in structure.terms:
+        value, seen = covariates[term.column], column_of(structure.fleet, term.column)
+        if not (_is_number(value) if term.level is None else value in seen.tolist()):
+            wanted = "a number" if term.level is None else f"one of {sorted(set(seen))}"
+            raise InputError(f"{term.column} is {value!r}. Give {wanted}.")
+
+    # A new unit is followed from new, so the fleet's initial ages play no part.
+    data = {k: v for k, v in structure.data().items() if k not in ("known_age", "age_unknown")}
+    data["design"] = np.repeat(design_matrix(table, structure.terms), count, axis=1)
+    values["frailty_score"] = rng.normal(size=(len(draws), count))
+    for name, varying in structure.varying.items():
+        if varying.group is None:
+            continue
+        levels = list(structure.coords[structure.latents[f"{name}_score"].dims[0]])
+        label = labels_of(table[varying.group])[0] if varying.group in table else None
+        if label in levels:
+            data[f"{name}_index"] = np.full(count, levels.index(label))
+        else:
+            data[f"{name}_index"] = np.arange(count)
+            values[f"{name}_score"] = rng.normal(size=(len(draws), count))
+    units = np.tile(np.arange(count), (len(draws), 1))
+    return _population(structure, values, structure.derive(values, data), units)

@@ -1,0 +1,158 @@
+"""Simulated logs: from recorded paths, and under the PM dates of an existing log."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from bayes_pm.arrays import Floats, Integers
+from bayes_pm.display import number
+from bayes_pm.errors import InputError
+from bayes_pm.events.intervals import CM, FIRST_PM, Intervals
+from bayes_pm.events.log import EventLog
+from bayes_pm.inference.fits.fit import Fit
+from bayes_pm.inference.fits.population import initial_ages, known_units
+from bayes_pm.process.compiled.state import State
+from bayes_pm.process.kernels import paths
+from bayes_pm.process.simulation import Schedule, Simulation
+
+# A unit watched until its last failure is given up after this many times its logged span.
+PATIENCE = 100
+
+
+class Explosion(InputError):
+    """A simulated unit failed ever faster, so that its path had to be abandoned."""
+
+
+def replicate_events(fit: Fit, draws: Integers, seed: int) -> tuple[Floats, Floats]:
+    """Run every unit of the fit's log again under each draw, with its logged PM and gaps.
+
+    A unit is watched as the log watched it: to a fixed time or, if its record stops at a
+    failure, to the same number of failures.
+
+    Returns
+    -------
+    failures : ndarray
+        Rows of (job, time, kind): 0 for a failure and `paths.RUNAWAY` where a path was abandoned.
+        Job ``d·n_units + u`` is unit ``u`` under ``draws[d]``.
+    ends : ndarray
+        When watching ended, by job.
+    """
+    log = fit.log
+    if log is None:
+        raise InputError("There is no log to imitate. Call model.prior(log).")
+    intervals, by_count = log.intervals, _stops_at_failure(log)
+    spans = intervals.operating_end[intervals.last]
+    failures = np.bincount(intervals.unit, intervals.failed, log.n_units)
+    events, tally = rerun(
+        fit,
+        draws,
+        intervals,
+        np.arange(log.n_units),
+        horizons=spans * np.where(by_count, PATIENCE, 1),
+        last_failures=np.where(by_count, failures, np.inf),
+        max_failures=max(2_000, 20 * failures.max()),
+    ).record(seed)
+    ends = np.where(by_count, tally[:, paths.DURATION].reshape(len(draws), -1), spans).ravel()
+    return events[(events[:, 2] == 0) | (events[:, 2] == paths.RUNAWAY)], ends
+
+
+def rerun(
+    fit: Fit,
+    draws: Integers,
+    intervals: Intervals,
+    units: Integers,
+    *,
+    horizons: Floats,
+    last_failures: Floats,
+    max_failures: float,
+) -> Simulation:
+    """Set up some of the log's units to run again under the PM dates and gaps of ``intervals``.
+
+    ``intervals`` numbers the units from 0, and ``units`` gives their positions in the fit's log.
+    Each stops at its horizon or at its last failure, whichever comes first.
+    """
+    assert fit.log is not None
+    planned, count = ~intervals.failed, len(draws)
+    pm_effects = map(fit.model.process.pm_position, fit.log.pm_types)
+    actions = np.array([paths.NOTHING] * FIRST_PM + [*pm_effects])[intervals.action]
+    dates = np.column_stack([intervals.operating_end, actions, intervals.scored])[planned]
+    first_date = np.searchsorted(intervals.unit[planned], np.arange(len(units) + 1))
+    ages = np.concatenate([initial_ages(fit, draw)[units] for draw in draws])
+    population = known_units(fit, draws, np.tile(units, (count, 1)))
+    simulation = Simulation.from_new(population, Schedule(dates), 0.0, max_failures=max_failures)
+    return simulation.starting(
+        {
+            State._fields.index("age"): ages,
+            State._fields.index("clock"): ages,
+            State._fields.index("actions"): ages > 0,
+            paths.NEXT_DATE: np.tile(first_date[:-1], count),
+            paths.END_OF_DATES: np.tile(first_date[1:], count),
+            paths.HORIZON: np.tile(horizons, count),
+            paths.LAST_FAILURE: np.tile(last_failures, count),
+        }
+    )
+
+
+def _stops_at_failure(log: EventLog) -> np.ndarray:
+    final = log.events.drop_duplicates("unit", keep="last").set_index("unit")["event"]
+    no_end_record = (final.reindex(log.units.index) == "CM").to_numpy()
+    return no_end_record & log.intervals.failed[log.intervals.last]
+
+
+def refuse_runaway(events: Floats, names: Sequence[str]) -> None:
+    """Refuse to make a log of paths of which one was abandoned."""
+    for job, time, _ in events[events[:, 2] == paths.RUNAWAY][:1]:
+        raise Explosion(
+            f"The process explodes: failures of unit {names[int(job)]!r} come ever faster, without "
+            f"end, near time {number(time)}. Simulate a shorter time, replace the unit earlier, or "
+            "keep theta at or below 1."
+        )
+
+
+def untied(events: Floats) -> Floats:
+    """Return the times of rows of (job, time, kind), parting any that rounding has merged."""
+    times = np.maximum(events[:, 1], np.finfo(float).tiny)
+    follows = (np.diff(events[:, 0]) == 0) & (events[1:, 2] == 0)
+    while (tied := np.flatnonzero(follows & (np.diff(times) <= 0))).size:
+        times[tied + 1] = np.nextafter(times[tied], np.inf)
+    return times
+
+
+def replicate_log(fit: Fit, draw: int, seed: int) -> EventLog:
+    """Return one replicate of the fit's log, by `replicate_events`, as a log that can be fitted."""
+    events, ends = replicate_events(fit, np.array([draw]), seed)
+    log = fit.log
+    assert log is not None
+    names, intervals = log.units.index.to_numpy(), log.intervals
+    refuse_runaway(events, names)
+    failed, times = events[:, 0].astype(int), untied(events)
+    np.maximum.at(ends, failed, times)
+    logged = intervals.operating_end
+    pm = (intervals.action > CM) & (logged <= ends[intervals.unit])
+    reached = np.bincount(failed, minlength=log.n_units) == np.bincount(
+        intervals.unit, intervals.failed
+    )
+    closed = np.flatnonzero(~(_stops_at_failure(log) & reached))
+    pm_types = [log.pm_types[action - FIRST_PM] for action in intervals.action[pm]]
+    simulated = EventLog.from_arrays(
+        names[np.r_[failed, intervals.unit[pm], closed]],
+        np.r_[times, logged[pm], ends[closed]],
+        ["CM"] * len(failed) + ["PM"] * len(pm_types) + ["END"] * len(closed),
+        pm_type=[""] * len(failed) + pm_types + [""] * len(closed),
+        pm_types=log.pm_types,
+    )
+    units = log.units.assign(end=simulated.units["end"])
+    starts = np.where(intervals.first, 0.0, np.roll(logged, 1))
+    unseen = ~intervals.scored & (starts < logged) & (logged <= ends[intervals.unit])
+    gap_units = pd.array(names[intervals.unit[unseen]], dtype="str")
+    gaps = pd.DataFrame({"unit": gap_units, "start": starts[unseen], "end": logged[unseen]})
+    return EventLog(
+        simulated.events,
+        units,
+        log.covariates,
+        gaps,
+        log.pm_types,
+        log.time_unit,
+        simulated.account,
+    )

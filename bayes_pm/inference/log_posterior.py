@@ -1,0 +1,103 @@
+"""The posterior in the sampler's coordinates: normal scores of the priors, with τ as time unit."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayes_pm.arrays import Floats
+from bayes_pm.errors import InputError
+from bayes_pm.inference.climbing import climb
+from bayes_pm.inference.priors.scores import normal_scores
+from bayes_pm.inference.spec.structure import Structure
+from bayes_pm.process.compiled.quantiles import SCORES, quantiles_and_slopes
+
+OBSERVED = "time_to_event"
+LARGE_LOG = 20_000  # intervals, from which cheaper methods are tried first
+_STEP = 1e-5
+_NEGLIGIBLE_MODE = 12.0  # this far below the best in log density
+
+
+def latent_places(structure: Structure) -> dict[str, slice]:
+    """Return where each latent lies in the vector of scores, after the scalars."""
+    places, start = {}, len(structure.parameters)
+    for name, latent in structure.latents.items():
+        places[name] = slice(start, start := start + int(np.prod(latent.shape)))
+    return places
+
+
+def values_from_scores(
+    structure: Structure, scores: Floats, tables: Floats | None = None
+) -> dict[str, Floats]:
+    """Name a vector of scores, with any leading axes. Latents that it stops short of are zero."""
+    tables = structure.tables() if tables is None else tables
+    scalars = quantiles_and_slopes(tables, scores[..., : len(tables)])[0]
+    values = {name: scalars[..., k] for k, name in enumerate(structure.parameters)}
+    for name, place in latent_places(structure).items():
+        shape = (*scores.shape[:-1], *structure.latents[name].shape)
+        values[name] = (
+            scores[..., place].reshape(shape) if scores.shape[-1] >= place.stop else np.zeros(shape)
+        )
+    return values
+
+
+class LogPosterior:
+    """The log posterior of the scalars' scores with latents at zero, and the sampler's data."""
+
+    def __init__(self, structure: Structure, omit: NDArray[np.bool_] | None = None) -> None:
+        self.structure = structure
+        self.likelihood = structure.make_likelihood(time_scale=structure.time_scale, omit=omit)
+        self.tables = structure.tables(unitless=True)
+        self.data = structure.data(unitless=True)
+        self.latent_places = latent_places(structure)
+        self.size = max([len(self.tables), *(place.stop for place in self.latent_places.values())])
+
+    def pools(self, scores: Floats) -> Floats:
+        if self.structure.is_plain:
+            return quantiles_and_slopes(self.tables, scores)[0]
+        values = values_from_scores(self.structure, scores, self.tables)
+        return self.likelihood.pool(self.structure.derive(values, self.data))
+
+    def log_densities(self, scores: Floats) -> Floats:
+        return self.likelihood.totals(self.pools(scores)) - (scores**2).sum(axis=1) / 2
+
+    def log_density_and_gradient(self, scores: Floats) -> tuple[float, Floats]:
+        # The map to the pool is cheap and smooth, so differences do for its Jacobian.
+        steps = _STEP * np.eye(len(scores))
+        pools = self.pools(np.vstack([scores, scores + steps, scores - steps]))
+        total, by_pool = self.likelihood.total_and_gradient(pools[0])
+        if not (np.isfinite(total) and np.isfinite(by_pool).all()):
+            return -np.inf, np.zeros(len(scores))
+        above, below = np.split(pools[1:], 2)
+        gradient = (above - below) @ by_pool / (2 * _STEP) - scores
+        return float(total - scores @ scores / 2), gradient
+
+    def precision(self, scores: Floats) -> Floats:
+        """Return minus the second derivatives of the log density."""
+        slope, steps = self.log_density_and_gradient, 1e-4 * np.eye(len(scores))
+        rows = np.array([slope(scores - step)[1] - slope(scores + step)[1] for step in steps])
+        return (rows + rows.T) / 4e-4
+
+    def modes(self, count: int, rng: np.random.Generator) -> Floats:
+        """Climb from the best prior draws; return the summits that matter, the highest first."""
+        many = 256 if len(self.likelihood.widths) < LARGE_LOG else 32
+        starts = np.vstack([np.zeros(len(self.tables)), normal_scores(many, len(self.tables), rng)])
+        starts = np.vstack([starts, starts[1:17] / 100])
+        heights = self.log_densities(starts)
+        best = [k for k in np.argsort(-heights)[:count] if np.isfinite(heights[k])]
+        if not best:
+            raise InputError(
+                f"The log is impossible under every value tried for {self.structure.model.label}. "
+                "Check the fixed parameters, and that the priors are in the log's time unit."
+            )
+        summits = [climb(self.log_density_and_gradient, starts[k]) for k in best]
+        summits.sort(key=lambda summit: -summit[0])
+        return np.array([x for height, x in summits if height > summits[0][0] - _NEGLIGIBLE_MODE])
+
+
+def free_scores(structure: Structure, values: Mapping[str, Floats]) -> Floats:
+    """Return the free scalars as normal scores of their priors, with a row for each draw."""
+    columns = [
+        np.interp(values[n], structure.parameters[n].prior.table, SCORES) for n in structure.free
+    ]
+    return np.column_stack(columns) if columns else np.empty((len(next(iter(values.values()))), 0))

@@ -1,0 +1,1 @@
+"""Priors as values, and parameters that vary."""

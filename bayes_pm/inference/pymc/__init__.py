@@ -1,0 +1,1 @@
+"""The process as a PyMC distribution, and the PyMC models that observe it."""

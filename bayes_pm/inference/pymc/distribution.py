@@ -1,0 +1,126 @@
+"""The maintenance process as a PyMC distribution."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from bayes_pm.errors import InputError
+from bayes_pm.events.log import EventLog
+from bayes_pm.inference.pymc.ops import Terms, TimesToAccumulate, Total
+from bayes_pm.process.catalogue import Process
+from bayes_pm.process.kernels.tape import LIMIT, SCORED, WIDTH
+from bayes_pm.process.log_likelihood import UNIT_EXTRAS, Level, LogLikelihood
+
+
+def _random(history: Any, actions: Any, units: Any, pool: Any, size: Any) -> Any:
+    amounts = pm.Exponential.dist(1.0, size=size)
+    times = pt.minimum(
+        TimesToAccumulate()(history, actions, units, pool, amounts), history[:, LIMIT]
+    )
+    return pt.where(history[:, SCORED] > 0, times, history[:, WIDTH])
+
+
+def _pointwise_logp(value: Any, history: Any, actions: Any, units: Any, pool: Any) -> Any:
+    return pt.specify_shape(Terms()(history, actions, units, pool, value), value.type.shape)
+
+
+def _joint_logp(value: Any, history: Any, actions: Any, units: Any, pool: Any) -> Any:
+    return Total()(history, actions, units, pool, value, np.empty(0))[0]
+
+
+def observe(
+    name: str,
+    tables: tuple[Any, ...],
+    pool: Any,
+    widths: Any,
+    *,
+    joint: bool = False,
+    **options: Any,
+) -> Any:
+    """Register the intervals' lengths as an observed variable of the current PyMC model.
+
+    ``joint`` sums the terms inside the kernel, which gives value and gradient in one pass.
+    """
+    logp = _joint_logp if joint else _pointwise_logp
+    return pm.CustomDist(name, *tables, pool, dist=_random, logp=logp, observed=widths, **options)
+
+
+def symbolic_pool(likelihood: LogLikelihood, values: Mapping[str, Any]) -> Any:
+    """Lay tensors end to end, as `LogLikelihood.pool` does arrays."""
+    return pt.concatenate(
+        [pt.atleast_1d(pt.cast(values[name], "float64")) for name in likelihood.names]
+    )
+
+
+def VirtualAge(
+    name: str,
+    log: EventLog,
+    *,
+    baseline: str = "weibull",
+    cm: str = "kijima2",
+    pm: str | Mapping[str, str] = "kijima2",
+    per_action: tuple[str, ...] = (),
+    dims: str | None = None,
+    **parameters: Any,
+) -> Any:
+    """Add a maintenance log to your own PyMC model as an observed variable.
+
+    Its value is the length of each row of ``log.intervals``. Its log-probability has one term
+    for each, given the logged history before it. A random draw is, likewise, the time to the
+    next failure given that history, cut off at the next logged PM or end of observation.
+
+    Parameters
+    ----------
+    name : str
+        Name of the variable.
+    log : EventLog
+    baseline, cm, pm
+        As for `Model`.
+    per_action : tuple of str
+        Qualities whose vector has an entry for each action of their kind, in the log's order.
+    dims : str, optional
+        The model's dimension for the intervals.
+    **parameters : tensor or float
+        Every parameter of the baseline and the effects, in the log's time unit, and optionally
+        ``log_multiplier`` (of the intensity) and ``initial_age``. Each is a scalar, or a vector
+        with an entry for each row of ``log.units``.
+
+    Examples
+    --------
+    >>> with pm.Model():
+    ...     scale = pm.LogNormal("scale", 3.7, 0.7)
+    ...     VirtualAge("gaps", log, cm="minimal", pm="perfect", shape=2.0, scale=scale)
+    """
+    process = Process.named(baseline, cm, pm, frozenset(parameters))
+    if not isinstance(log, EventLog):
+        raise InputError(f"Expected a log, not {type(log).__name__}. Use read_log first.")
+    if set(parameters) - set(UNIT_EXTRAS) != set(process.parameter_names):
+        raise InputError(
+            f"This process takes {', '.join(process.parameter_names)}, and optionally "
+            f"{' and '.join(UNIT_EXTRAS)}, but was given {', '.join(parameters) or 'nothing'}."
+        )
+    if not set(per_action) <= {quality for quality, _, _ in process.qualities()}:
+        raise InputError("per_action must list qualities of the effects, such as ('rho_pm',).")
+    if "initial_age" not in parameters and (ages := log.units["age"].fillna(0).to_numpy()).any():
+        parameters["initial_age"] = ages
+    values = {key: pt.as_tensor_variable(value) for key, value in parameters.items()}
+    levels: dict[str, Level] = {
+        key: "action" if key in per_action else "unit" if value.ndim else "shared"
+        for key, value in values.items()
+    }
+    likelihood = LogLikelihood(process, log, levels)
+    for key, value in values.items():
+        if levels[key] != "shared":
+            if value.ndim != 1 or value.type.shape[0] not in (None, likelihood.sizes[key]):
+                raise InputError(
+                    f"{key} needs {likelihood.sizes[key]} values, one for each {levels[key]}."
+                )
+            values[key] = pt.specify_shape(
+                value, likelihood.sizes[key]
+            )  # the kernel checks no bounds
+    return observe(
+        name, likelihood.tables, symbolic_pool(likelihood, values), likelihood.widths, dims=dims
+    )

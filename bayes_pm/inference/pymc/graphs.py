@@ -1,0 +1,122 @@
+"""The two PyMC models of a structure: a readable one for analysts, a reusable one for sampling.
+
+Both observe the same distribution. In the second, the log, the effects and the priors are data,
+so one compilation serves every plain model.
+"""
+
+import threading
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from bayes_pm.inference.log_posterior import OBSERVED, LogPosterior
+from bayes_pm.inference.priors.prior import Prior
+from bayes_pm.inference.pymc.distribution import observe, symbolic_pool
+from bayes_pm.inference.pymc.nutpie_bridge import Density
+from bayes_pm.inference.pymc.ops import PYTENSOR, Quantiles
+from bayes_pm.inference.spec.structure import Structure
+
+_NATIVE = (
+    "Normal",
+    "LogNormal",
+    "HalfNormal",
+    "Exponential",
+    "Gamma",
+    "Beta",
+    "Uniform",
+    "Triangular",
+)
+_SHARED_SIZE = 4  # plain models with fewer scalars are padded to this, to share one graph
+_KEPT = 16
+_compiled: dict[Any, Density] = {}
+_compiling = threading.Lock()
+
+
+def _prior_variable(name: str, prior: Prior) -> Any:
+    if prior.is_fixed:
+        return pt.constant(prior.numbers[0], name=name, dtype="float64")
+    if prior.family in _NATIVE:
+        return getattr(pm, prior.family)(name, **dict(prior.arguments))
+    if prior.family == "Truncated" and prior.parts[0].family in ("Normal", "LogNormal"):
+        base = getattr(pm, prior.parts[0].family).dist(**dict(prior.parts[0].arguments))
+        lower, upper = (bound if np.isfinite(bound) else None for bound in prior.support)
+        return pm.Truncated(name, base, lower=lower, upper=upper)
+    score = pm.Normal(f"{name}_quantile_score")
+    return pm.Deterministic(name, PYTENSOR.quantile(prior.table, score[None])[0])
+
+
+def _derived(structure: Structure, values: dict[str, Any], data: dict[str, Any]) -> dict[str, Any]:
+    derived = structure.derive(values, data, PYTENSOR)
+    if "log_weight" in derived:
+        pm.Potential("stationary_weight", derived["log_weight"].sum())
+    return derived
+
+
+def readable_model(structure: Structure) -> pm.Model:
+    """Build the model with named priors, in the log's time unit."""
+    likelihood = structure.likelihood
+    with pm.Model(
+        coords=structure.coords | {"interval": np.arange(len(likelihood.widths))}
+    ) as model:
+        values = {name: _prior_variable(name, p.prior) for name, p in structure.parameters.items()}
+        values |= {name: pm.Normal(name, dims=x.dims) for name, x in structure.latents.items()}
+        derived = _derived(structure, values, structure.data())
+        for name in structure.model.ordered_qualities[1:]:
+            pm.Deterministic(name, derived[name])
+        observe(
+            OBSERVED,
+            likelihood.tables,
+            symbolic_pool(likelihood, derived),
+            likelihood.widths,
+            dims="interval",
+        )
+    return model
+
+
+def _reusable_model(target: LogPosterior, size: int, data: dict[str, Any]) -> pm.Model:
+    structure = target.structure
+    with pm.Model(check_bounds=False) as model:
+        scores = pm.Normal("scores", shape=size)
+        if structure.is_plain:
+            pool = Quantiles()(data["tables"], scores)[0]
+        else:
+            count = len(structure.parameters)
+            turned = (data["axes"] * scores[:count]).sum(axis=1)
+            scalars = Quantiles()(data["tables"], turned)[0]
+            values = {name: scalars[k] for k, name in enumerate(structure.parameters)}
+            for name, place in target.latent_places.items():
+                values[name] = scores[place].reshape(structure.latents[name].shape)
+            pool = symbolic_pool(target.likelihood, _derived(structure, values, data))
+        tables = data["history"], data["actions"], data["units"]
+        observe(OBSERVED, tables, pool, data["widths"], joint=True)
+    return model
+
+
+def compiled_density(target: LogPosterior, axes: Any = None) -> tuple[Density, dict[str, Any]]:
+    """Return a target's density and the data for it, compiling only for an unseen structure.
+
+    Unless the model is plain, the scalars' scores are ``axes @ position``. The matrix must be
+    orthogonal, which leaves their standard normal prior as it is.
+    """
+    structure, likelihood = target.structure, target.likelihood
+    arrays = dict(zip(("history", "actions", "units"), likelihood.tables, strict=True))
+    arrays |= {"widths": likelihood.widths, "tables": target.tables, **target.data}
+    size, key = max(target.size, _SHARED_SIZE), None
+    if not structure.is_plain:
+        arrays["axes"] = np.eye(len(target.tables)) if axes is None else np.ascontiguousarray(axes)
+        scalars = tuple((p.name, p.bounds) for p in structure.parameters.values())
+        latents = tuple((name, latent.shape) for name, latent in structure.latents.items())
+        order = structure.model.ordered_qualities
+        key = scalars, latents, order, tuple(likelihood.levels.items()), tuple(arrays)
+    with _compiling:
+        compiled = _compiled.pop((size, key), None)
+        if compiled is None:
+            # Shared variables keep their dtypes, where pm.Data would narrow the integers.
+            data = {n: pt.sharedvar.tensor_constructor(a, name=n) for n, a in arrays.items()}
+            compiled = Density(_reusable_model(target, size, data), data)
+        _compiled[size, key] = compiled
+        if len(_compiled) > _KEPT:
+            del _compiled[next(iter(_compiled))]
+    return compiled, arrays

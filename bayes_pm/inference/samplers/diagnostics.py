@@ -1,0 +1,124 @@
+"""Whether a posterior sample can be trusted, and what to do if not."""
+
+import numpy as np
+from arviz_stats.base import array_stats
+from scipy import special
+
+from bayes_pm.arrays import Floats
+from bayes_pm.display import plural
+from bayes_pm.inference.samplers.sample import Sample
+from bayes_pm.inference.spec.scalars import SCALED_DEFAULTS, Parameter
+from bayes_pm.inference.spec.structure import Structure
+from bayes_pm.process.compiled.quantiles import quantiles_and_slopes
+
+MAX_RHAT = 1.01
+MIN_ESS = 400
+_FEW_FAILURES = 3
+_CONFLICT = 3.3  # in normal scores: the outer 0.1% of the prior
+
+
+def mixing(draws: Floats) -> tuple[Floats, Floats]:
+    """Return rank R-hat and bulk ESS for each entry of the last axis of (chain, draw, entry)."""
+    if draws.shape[1] < 8 or not draws.shape[2]:
+        return np.full(draws.shape[2], np.nan), np.zeros(draws.shape[2])
+    by_entry = np.moveaxis(draws, 2, 0)
+    # One chain is judged by its two halves.
+    chains = (
+        by_entry
+        if len(draws) > 1
+        else by_entry[:, 0, : draws.shape[1] // 2 * 2].reshape(len(by_entry), 2, -1)
+    )
+    with np.errstate(all="ignore"):
+        return array_stats.rhat(chains), array_stats.ess(by_entry, method="bulk")
+
+
+def sampler_warnings(structure: Structure, sample: Sample) -> list[str]:
+    """Return a sentence for each sign that the sampler failed."""
+    if sample.method != "nuts" or not structure.free:
+        return []
+    names, found = structure.free, []
+    columns = [list(structure.parameters).index(name) for name in names]
+    rhat, ess = sample.mixing[0][columns], sample.mixing[1][columns]
+    if not (rhat <= MAX_RHAT).all():
+        found.append(
+            f"The chains disagree: R-hat is {np.max(rhat):.3f} for {names[np.argmax(rhat)]}, above "
+            f"{MAX_RHAT}. Do not rely on this fit. Raise draws and tune, or give firmer priors."
+        )
+    if not (ess >= MIN_ESS).all():
+        found.append(
+            f"The effective sample size (ESS) is only {np.min(ess):.0f} for "
+            f"{names[np.argmin(ess)]}, below {MIN_ESS}, so intervals are rough. Raise draws."
+        )
+    diverging = sample.statistics["diverging"]
+    if diverging.any():
+        found.append(
+            f"The sampler had {plural(int(diverging.sum()), 'divergence')} in {diverging.size:,} "
+            "draws, so part of the posterior may be missed. Raise target_accept (it was "
+            f"{sample.settings['target_accept']}), or give firmer priors."
+        )
+    return found
+
+
+def _presses(parameter: Parameter, scores: Floats, side: int) -> bool:
+    """Whether the draws pile up near an end of the prior, and do not thin out before it."""
+    bound = parameter.prior.support[side]
+    # Nothing lies beyond a scale, factor or spread of zero, so there is nothing to warn of.
+    natural = bound == parameter.bounds[side] == 0 and parameter.kind not in ("rho", "slope")
+    if natural or not np.isfinite(bound):
+        return False
+    values = quantiles_and_slopes(parameter.prior.table, scores)[0]
+    nearest, middle = np.quantile(np.abs(values - bound), [0.1, 0.5])
+    piled = np.mean(special.ndtr(-scores if side else scores) < 0.05) > 0.25
+    return bool(piled and nearest <= 0.27 * middle)  # 0.2 for a flat density, 0.4 for a wedge
+
+
+def _remedy(parameter: Parameter, side: int) -> str:
+    name, bound = parameter.name, parameter.prior.support[side]
+    if bound != parameter.bounds[side]:
+        if parameter.kind != "rho" or side or bound > 0:
+            return f"Widen the prior, {parameter.prior}, unless you are sure of it."
+        return (
+            "The action may do nothing, or do harm (rho below 0). Widen the prior, as in "
+            f"priors={{{name!r}: preliz.Uniform({bound - 1:g}, 1)}}."
+        )
+    if parameter.kind in ("shape", "slope"):
+        return "The hazard may not rise, which this effect needs. Compare other effects."
+    return f"It cannot go further: compare with the {('minimal', 'perfect')[side]!r} effect."
+
+
+def _bound_warning(parameter: Parameter, scores: Floats, timed: list[str]) -> str | None:
+    name, prior = parameter.name, parameter.prior
+    for side, end in enumerate(("lower", "upper")):
+        if _presses(parameter, scores, side):
+            return (
+                f"The posterior of {name} presses on its {end} bound, {prior.support[side]:g}. "
+                + _remedy(parameter, side)
+            )
+    if abs(np.median(scores)) > _CONFLICT:
+        remedy = "Widen it, unless you are sure of it."
+        if parameter.kind in SCALED_DEFAULTS:
+            remedy = "Check that the prior is in the log's time unit, or widen it."
+        elif timed:
+            remedy = (
+                f"That also happens if the prior of {' or '.join(timed)} is not in the log's time "
+                "unit: check that first."
+            )
+        return f"The data pull {name} into the far tail of its prior, {prior}. {remedy}"
+    return None
+
+
+def prior_warnings(structure: Structure, sample: Sample) -> list[str]:
+    """Return a sentence for each way in which the prior, not the log, settles the answer."""
+    scalars = structure.parameters.values()
+    timed = [p.name for p in scalars if p.kind in SCALED_DEFAULTS and not p.is_default]
+    found = [
+        _bound_warning(parameter, sample.scores[..., k], timed)
+        for k, parameter in enumerate(scalars)
+        if not parameter.prior.is_fixed
+    ]
+    if structure.log is not None and structure.log.n_cm < _FEW_FAILURES and structure.free:
+        found.append(
+            f"The log has {plural(structure.log.n_cm, 'failure')}, so the prior decides most of "
+            "the answer. Give priors that you believe, or add data."
+        )
+    return [sentence for sentence in found if sentence]

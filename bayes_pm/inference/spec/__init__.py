@@ -1,0 +1,1 @@
+"""A model's description, alone and bound to a log. Nothing here fits it."""

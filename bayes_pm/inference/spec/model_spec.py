@@ -1,0 +1,249 @@
+"""A model's description: a baseline, the effects of CM and PM, and priors."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from typing_extensions import TypeVar
+
+from bayes_pm.display import Displayable
+from bayes_pm.errors import InputError
+from bayes_pm.inference.priors.prior import Prior, as_prior
+from bayes_pm.inference.priors.variation import Varying
+from bayes_pm.inference.spec.scalars import (
+    _POSITIVE,
+    _SHARE,
+    SCALED_DEFAULTS,
+    Parameter,
+    allowed_range,
+    default_prior,
+    make_parameter,
+    within,
+)
+from bayes_pm.process.catalogue import Process
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class ModelSpec(Displayable):
+    """All of a `Model` but the ways to fit it. `Model` documents the arguments."""
+
+    process: Process
+    _priors: tuple[tuple[str, Prior | Varying], ...]
+    covariates: tuple[str, ...]
+    frailty: bool
+    initial_age: Prior | str | None
+    pm_order: tuple[str, ...]
+
+    def __init__(
+        self,
+        baseline: str = "weibull",
+        cm: str = "kijima2",
+        pm: str | Mapping[str, str] = "kijima2",
+        priors: Mapping[str, Any] | None = None,
+        *,
+        covariates: Sequence[str] = (),
+        frailty: bool = False,
+        initial_age: Any = None,
+        pm_order: Sequence[str] = (),
+    ) -> None:
+        if not isinstance(priors, Mapping | None):
+            raise InputError(
+                "priors must map names to priors, as in {'rho_pm': preliz.Beta(4, 2)}."
+            )
+        beliefs = {
+            str(n): b if isinstance(b, Varying) else as_prior(b) for n, b in (priors or {}).items()
+        }
+        if initial_age is not None and not isinstance(initial_age, str):
+            initial_age = within("initial_age", "age", as_prior(initial_age), (0.0, np.inf))
+        vars(self).update(
+            process=Process.named(baseline, cm, pm, frozenset(beliefs)),
+            _priors=tuple(sorted(beliefs.items())),
+            covariates=(covariates,) if isinstance(covariates, str) else tuple(covariates),
+            frailty=bool(frailty),
+            initial_age=initial_age,
+            pm_order=tuple(pm_order),
+        )
+        check_model(self)
+
+    @property
+    def baseline(self) -> str:
+        return self.process.baseline
+
+    @property
+    def cm(self) -> str:
+        return self.process.effects[0].name
+
+    @property
+    def pm(self) -> str | dict[str, str]:
+        names = [effect.name for effect in self.process.effects[1:]]
+        return (
+            dict(zip(self.process.pm_types, names, strict=True))
+            if self.process.pm_types
+            else names[0]
+        )
+
+    @property
+    def priors(self) -> dict[str, Prior | Varying]:
+        """The priors that were given, without the defaults."""
+        return dict(self._priors)
+
+    @property
+    def label(self) -> str:
+        """A short name: ``cm/pm/baseline``, and what else the model has."""
+        pm = self.pm if isinstance(self.pm, str) else "+".join(self.pm.values())
+        extras = [*self.covariates, *["frailty"] * self.frailty]
+        extras += [
+            f"{n} by {b.group or 'action'}" for n, b in self._priors if isinstance(b, Varying)
+        ]
+        extras += ["initial age"] * (self.initial_age is not None)
+        return f"{self.cm}/{pm}/{self.baseline}" + (f" ({', '.join(extras)})" if extras else "")
+
+    @property
+    def ordered_qualities(self) -> tuple[str, ...]:
+        """The names of the rhos in ``pm_order``."""
+        process = self.process
+        return tuple(f"rho_{process.suffixes[process.pm_position(kind)]}" for kind in self.pm_order)
+
+    def _arguments(self) -> dict[str, Any]:
+        names = (
+            "baseline",
+            "cm",
+            "pm",
+            "priors",
+            "covariates",
+            "frailty",
+            "initial_age",
+            "pm_order",
+        )
+        return {name: getattr(self, name) for name in names}
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a copy with some arguments of the constructor changed."""
+        return type(self)(**self._arguments() | changes)
+
+    def with_priors(self, **priors: Any) -> Self:
+        """Return a copy with these priors in place of its own; the others stay."""
+        return self.replace(priors=self.priors | priors)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the model as plain data, for JSON."""
+        data = self._arguments() | {"priors": {name: b.to_dict() for name, b in self._priors}}
+        if isinstance(self.initial_age, Prior):
+            data["initial_age"] = self.initial_age.to_dict()
+        return data
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Self:
+        """Rebuild a model from `to_dict`."""
+        arguments = dict(data)
+        arguments["priors"] = {
+            name: (Varying if "group" in belief else Prior).from_dict(belief)
+            for name, belief in data.get("priors", {}).items()
+        }
+        if isinstance(data.get("initial_age"), Mapping):
+            arguments["initial_age"] = Prior.from_dict(data["initial_age"])
+        return cls(**arguments)
+
+    def prior_lines(self, parameters: Mapping[str, Parameter] | None = None) -> list[str]:
+        """List every prior: as numbers if the parameters of a fit are given, else in terms of τ."""
+        lines = [f"  {name} ~ {b}" for name, b in self._priors if isinstance(b, Varying)]
+        for name, p in (parameters or own_parameters(self, 1.0)).items():
+            text = str(p.prior)
+            if parameters is None and p.is_default and p.kind in SCALED_DEFAULTS:
+                text = SCALED_DEFAULTS[p.kind] + ", above 0" * (p.prior.family == "Truncated")
+            lines.append(
+                f"  {name} {'=' if p.prior.is_fixed else '~'} {text}" + " (default)" * p.is_default
+            )
+        if parameters is None and self.covariates:
+            lines += [f"  {name} ~ {b}" for name, b in self._priors if name.startswith("coef_")]
+            lines.append(
+                "  other coef_* ~ Normal(mu=0, sigma=1) per sd of a number, or per level (default)"
+            )
+        return lines + ([] if self.initial_age is None else [f"  initial_age ~ {self.initial_age}"])
+
+    def describe(self) -> str:
+        lines = [
+            f"Model: {self.baseline} baseline, CM {self.cm}, PM {self.pm}",
+            *self.prior_lines(),
+        ]
+        if any("τ" in line for line in lines):
+            lines.append("τ is the log's exposure per failure.")
+        return "\n".join(lines)
+
+
+# Lets a result say that it holds a `Model`, without importing what made the result.
+AnyModel = TypeVar("AnyModel", bound=ModelSpec, default=ModelSpec, covariant=True)
+
+
+def process_kinds(model: ModelSpec) -> dict[str, str]:
+    """Return the kind of each parameter of the baseline and the effects."""
+    process = model.process
+    return {name: name for name in process.baseline_names} | {
+        name: kind for name, kind, _ in process.qualities()
+    }
+
+
+def own_parameters(model: ModelSpec, tau: float) -> dict[str, Parameter]:
+    """Return every scalar parameter but the covariates' coefficients, which need a log."""
+    rising, given = model.process.needs_rising_hazard, model.priors
+    wanted: list[tuple[str, str, tuple[float, float], Any]] = []
+    for name, kind in process_kinds(model).items():
+        belief, bounds = given.get(name), allowed_range(kind, rising)
+        if name in model.ordered_qualities[1:]:
+            wanted.append((f"{name}_gain", "share", _SHARE, given.get(f"{name}_gain")))
+        elif not isinstance(belief, Varying):
+            wanted.append((name, kind, bounds, belief))
+        elif belief.distribution is None:
+            spread_kind = "slope_spread" if kind == "slope" and not rising else "spread"
+            wanted.append((name, kind, _SHARE if kind == "rho" else bounds, belief.mean))
+            wanted.append((f"{name}_spread", spread_kind, _POSITIVE, belief.spread))
+    if model.frailty:
+        wanted.append(("frailty_spread", "spread", _POSITIVE, given.get("frailty_spread")))
+    if len({name for name, *_ in wanted}) < len(wanted):
+        raise InputError("Two parameters would share a name. Rename the types of PM.")
+    return {
+        name: make_parameter(name, kind, bounds, belief, default_prior(kind, tau))
+        for name, kind, bounds, belief in wanted
+    }
+
+
+def check_model(model: ModelSpec) -> None:
+    """Refuse priors that the model has no use for, and options that do not go together."""
+    kinds, order = process_kinds(model), model.ordered_qualities
+    if order and (len(set(order)) < max(len(order), 2) or not set(order) <= set(kinds)):
+        raise InputError(
+            "pm_order needs two or more different types of PM whose effects have a rho."
+        )
+    spreads = {f"{name}_spread" for name in kinds}
+    valid = [name for name in kinds if name not in order[1:]]
+    valid += [name for name in own_parameters(model, 1.0) if name not in {*valid, *spreads}]
+    for name, belief in model.priors.items():
+        if name not in valid and not (model.covariates and name.startswith("coef_")):
+            raise InputError(
+                f"{model.label} has no parameter {name!r}. Valid names: {', '.join(valid)}."
+            )
+        if not isinstance(belief, Varying):
+            continue
+        if name not in kinds or name in order:
+            raise InputError(f"{name} needs an ordinary prior, not per_action or by_group.")
+        if belief.group is None and name in model.process.baseline_names:
+            raise InputError(
+                f"Only rho, theta and eta can vary per action. For {name}, use by_group."
+            )
+        if belief.distribution is not None:
+            within(name, kinds[name], belief.distribution, allowed_range(kinds[name]))
+    if isinstance(model.initial_age, str):
+        if model.initial_age != "stationary":
+            raise InputError("initial_age must be a number, a PreliZ distribution or 'stationary'.")
+        rho = model.priors.get("rho_cm")
+        if (model.baseline, model.cm) != ("weibull", "kijima2") or (
+            (isinstance(rho, Varying) and rho.group is None)
+            or (isinstance(rho, Prior) and (rho.support[0] < 0 or rho.support[1] <= 0))
+        ):
+            raise InputError(
+                "A stationary age needs the 'weibull' baseline and 'kijima2' CM with one positive "
+                "rho_cm. Otherwise give initial_age a number or a distribution."
+            )

@@ -1,0 +1,1 @@
+"""What every kernel builds on: compilation, arithmetic, random numbers and a unit's state."""

@@ -1,0 +1,1 @@
+"""The compiled loops: the likelihood with its gradient, and the simulator."""

@@ -1,0 +1,1 @@
+"""What a unit that is never replaced settles to."""

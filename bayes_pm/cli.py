@@ -29,6 +29,7 @@ _READING: dict[str, tuple[Any, str]] = {
     "event": (str, "Column that says CM or PM."),
     "cm": (list[str], "Label that means a failure. Repeat for more."),
     "pm": (list[str], "Label that means PM. Repeat for more."),
+    "replace": (list[str], "Label that means replacement by a new unit."),
     "other": (str, "'ignore' leaves out rows with any other label."),
     "ignore": (list[str], "Label whose rows are left out."),
     "end_labels": (list[str], "Label that means the end of observation."),

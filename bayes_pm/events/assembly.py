@@ -11,8 +11,15 @@ from bayes_pm.display import listing, plural, quoted
 from bayes_pm.errors import InputError, warn
 from bayes_pm.events.account import Notes
 from bayes_pm.events.dates import DAY, show_date
-from bayes_pm.events.labels import CM, END, INSTALL, PM
-from bayes_pm.events.log import DATE_TYPE, EventLog, events_table, natural_order, units_table
+from bayes_pm.events.labels import CM, END, INSTALL, PM, REPLACE
+from bayes_pm.events.log import (
+    DATE_TYPE,
+    EVENTS,
+    EventLog,
+    events_table,
+    natural_order,
+    units_table,
+)
 from bayes_pm.events.options import Reading
 from bayes_pm.events.table import Mask, Table
 from bayes_pm.events.unit_facts import UnitFacts, read_gaps
@@ -42,7 +49,7 @@ class Assembly:
         origin = np.where(np.isnan(installed), start if self.reading.dated else 0.0, installed)
         for name, early in (("install date", origin), ("start", start)):
             self._refuse_units(end < early, f"ends before its {name}. Correct one of them")
-        actions = self._inside(self.records[self.records["kind"] <= PM], origin, end)
+        actions = self._inside(self.records[self.records["kind"] < END], origin, end)
         self._note_order(actions)
         actions = self._merge(actions)
 
@@ -50,8 +57,11 @@ class Assembly:
         unanchored = np.isnan(origin)
         origin = np.where(unanchored, np.fmin(span["min"].to_numpy(), end), origin)
         last = np.fmax(end, np.fmax(span["max"].to_numpy(), origin))
-        self._note_clocks(unanchored, np.isnan(end), np.isnan(installed) & np.isnan(age))
         actions["time"] = (actions["time"] - origin[actions["unit"]]) / self.scale
+        renewed = actions.loc[(actions["time"] == 0) & (actions["kind"] == REPLACE), "unit"]
+        age = np.where(np.isnan(installed), age, 0.0)
+        age[renewed] = 0.0
+        self._note_clocks(unanchored, np.isnan(end), np.isnan(age))
         actions, known = self._open_clocks(actions)
         last = (last - origin) / self.scale
         self._note_units(last == 0, "No time passes under observation for {}.")
@@ -68,7 +78,7 @@ class Assembly:
             if self.records["downtime"].isna().all():
                 raise InputError("downtime_ages=False needs downtimes. Name them with downtime=.")
             self.notes.assumed.append("A unit neither ages nor fails while it is down.")
-        known["age"] = np.where(np.isnan(installed), age, 0.0)
+        known["age"] = age
         if self.reading.dated:
             known["origin"] = origin.astype(np.int64).astype(DATE_TYPE)
         log = EventLog(
@@ -221,7 +231,7 @@ class Assembly:
             groups = actions[tied].sort_values(amounts).groupby(keys, as_index=False)
             sums = groups[amounts].sum(min_count=1)
             repeats = actions[tied][actions[tied].duplicated(keys)]
-            by_kind = repeats["kind"].map({CM: "CM", PM: "PM"}).value_counts().sort_index()
+            by_kind = repeats["kind"].map(dict(enumerate(EVENTS))).value_counts().sort_index()
             self.notes.merged.append(
                 f"Merged {plural(len(repeats), 'record')} "
                 f"({listing((f'{n:,} {kind}' for kind, n in by_kind.items()), len(by_kind))}) into "
@@ -229,7 +239,7 @@ class Assembly:
                 f"{self._where(repeats)}."
             )
             merged = pd.concat([merged[~tied], sums], ignore_index=True)
-        both = merged.drop_duplicates(keys[:3]).duplicated(keys[:2]).sum()
+        both = merged[merged["kind"] <= PM].drop_duplicates(keys[:3]).duplicated(keys[:2]).sum()
         if both:
             self.notes.assumed.append(
                 f"Where a CM and a PM share a time ({plural(int(both), 'case')}), the CM is first."
@@ -255,7 +265,8 @@ class Assembly:
         opening = actions["time"] == 0
         opened_by = np.full(len(self.names), "", dtype=object)
         counts = []
-        for kind, label in ((PM, "PM"), (CM, "CM")):
+        for kind in (PM, CM, REPLACE):  # of several, the last says most about the unit's state
+            label = EVENTS[kind]
             units = actions.loc[opening & (actions["kind"] == kind), "unit"]
             opened_by[units] = label
             counts += [f"{len(units):,} {label}"] if len(units) else []

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+REPLACE = -1  # below the others, so that ``action >= FIRST_PM`` means PM
 NO_ACTION = 0
 CM = 1
 FIRST_PM = 2
@@ -15,8 +16,8 @@ FIRST_PM = 2
 class Intervals:
     """Consecutive stretches of each unit's history, sorted by unit and time.
 
-    Every unit has at least one row. A row may have zero width: a PM at the time of a CM, or
-    the only row of a unit with no exposure.
+    Every unit has at least one row. A row may have zero width: a PM or replacement at the time of
+    a CM, or the only row of a unit with no exposure.
 
     Attributes
     ----------
@@ -27,7 +28,8 @@ class Intervals:
     width : ndarray of float
         How much the unit ages in it. Positive wherever a scored CM ends it.
     action : ndarray of int
-        What ends it: `NO_ACTION`, `CM`, or `FIRST_PM` plus the position in ``EventLog.pm_types``.
+        What ends it: `NO_ACTION`, `CM`, `REPLACE`, or `FIRST_PM` plus the position in
+        ``EventLog.pm_types``.
     scored : ndarray of bool
         False where the unit ages unobserved, which adds no exposure and no likelihood term.
     """

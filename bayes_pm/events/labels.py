@@ -1,4 +1,4 @@
-"""Sort the labels of the event column into CM, PM, end of observation and the rest."""
+"""Sort the labels of the event column into CM, PM, replacement, end of observation and the rest."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -15,10 +15,16 @@ from bayes_pm.events.options import Options, as_list
 from bayes_pm.events.table import Mask, Table
 from bayes_pm.events.vocabulary import label_key, name_key, tidy
 
-CM, PM, END = range(len(EVENTS))
+CM, PM, REPLACE, END = range(len(EVENTS))
 INSTALL, IGNORED, UNKNOWN = range(len(EVENTS), len(EVENTS) + 3)
-_OPTIONS = {"cm": CM, "pm": PM, "end_labels": END, "ignore": IGNORED}
-_MEANINGS = {CM: "CM", PM: "PM", END: "the end of observation", INSTALL: "the install date"}
+_OPTIONS = {"cm": CM, "pm": PM, "replace": REPLACE, "end_labels": END, "ignore": IGNORED}
+_MEANINGS = {
+    CM: "CM",
+    PM: "PM",
+    REPLACE: "replacement by a new unit",
+    END: "the end of observation",
+    INSTALL: "the install date",
+}
 _USUAL = {
     CM: vocabulary.CM_LABELS,
     PM: vocabulary.PM_SPELLINGS,
@@ -72,8 +78,8 @@ def classify(table: Table, column: str) -> pd.DataFrame:
             unknown,
             column,
             "is not a known event label",
-            f"Say what each of {tally(unknown)} means with cm=[...], pm=[...] or end_labels=[...], "
-            "or leave them out with ignore=[...] or other='ignore'.",
+            f"Say what each of {tally(unknown)} means with cm=[...], pm=[...], replace=[...] or "
+            "end_labels=[...], or leave them out with ignore=[...] or other='ignore'.",
         )
     if unknown.any():
         _refuse_unmatched(options, {meaning[0] for meaning in found}, column, labels)
@@ -109,6 +115,7 @@ def _usual(table: Table, column: str, keys: set[str]) -> Meanings:
     """Return the usual meanings, for the kinds whose labels the user has not listed."""
     options, notes = table.reading.options, table.reading.notes
     usual = {kind: keys & labels for kind, labels in _USUAL.items()}
+    usual[REPLACE] = keys & {"replace"}
     codes = {key for key in keys if re.fullmatch(r"-1|\d{1,2}", key)}
     vam_header = name_key(table.unit_column or "") == "system" and name_key(column) == "type"
     if codes and ("-1" in codes or vam_header) and options.cm is None and not usual[CM]:
@@ -120,11 +127,11 @@ def _usual(table: Table, column: str, keys: set[str]) -> Meanings:
     elif options.cm is None and usual[CM]:
         usual[PM] |= {key for key in keys if vocabulary.PM_GRADES.fullmatch(key)}
     elif options.cm is None and keys - usual[END] - usual[INSTALL] <= vocabulary.REPLACEMENT_LABELS:
-        usual[CM] = keys & vocabulary.REPLACEMENT_LABELS
-        if usual[CM] and options.pm is None:
+        usual |= {CM: keys & vocabulary.REPLACEMENT_LABELS, REPLACE: set()}
+        if usual[CM] and options.pm is None and options.replace is None:
             notes.assumed.append(
                 "Every replacement is a failure, since the log has no other kind of action. "
-                "If they were planned, list their label in pm=[...]."
+                "If they were planned, list their label in pm=[...] or replace=[...]."
             )
     listed = {kind for option, kind in _OPTIONS.items() if getattr(options, option) is not None}
     return {key: (kind, None) for kind in usual.keys() - listed for key in usual[kind]}
@@ -132,7 +139,7 @@ def _usual(table: Table, column: str, keys: set[str]) -> Meanings:
 
 def _refuse_unmatched(options: Options, kinds: set[int], column: str, labels: list[str]) -> None:
     """Refuse to let other='ignore' hide a misspelt label."""
-    for option in ("cm", "pm"):
+    for option in ("cm", "pm", "replace"):
         given = getattr(options, option)
         if as_list(given) and _OPTIONS[option] not in kinds and options.pm_table is None:
             raise InputError(

@@ -17,10 +17,10 @@ from numpy.typing import ArrayLike, NDArray
 from bayes_pm.display import Plottable, number, plural, quoted
 from bayes_pm.errors import InputError
 from bayes_pm.events.account import Account
-from bayes_pm.events.intervals import CM, FIRST_PM, Intervals
+from bayes_pm.events.intervals import CM, FIRST_PM, REPLACE, Intervals
 from bayes_pm.events.timeline import cut_intervals
 
-EVENTS = ("CM", "PM", "END")  # in the order they take at one time
+EVENTS = ("CM", "PM", "REPLACE", "END")  # in the order they take at one time
 DATE_TYPE = "datetime64[us]"
 SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86400, "weeks": 604800}
 SECONDS["years"] = round(365.25 * SECONDS["days"])
@@ -42,7 +42,7 @@ def natural_order(names: Iterable[str]) -> list[str]:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class EventLog(Plottable):
-    """Failures (CM) and preventive actions (PM) of one unit or a fleet.
+    """Failures (CM), preventive actions (PM) and replacements of one unit or a fleet.
 
     Make one with `read_log`. A log never changes: the tables it hands out are copies.
 
@@ -89,7 +89,8 @@ class EventLog(Plottable):
         Parameters
         ----------
         unit, time, event : array-like
-            One entry a record, in any order. `event` is ``"CM"``, ``"PM"`` or ``"END"``.
+            One entry a record, in any order. `event` is ``"CM"``, ``"PM"``, ``"REPLACE"`` (a new
+            unit takes the old one's place, name and clock) or ``"END"``.
         pm_type, cost, downtime : array-like, optional
             One entry a record. `pm_type` is read at PM records only.
         covariates : DataFrame, optional
@@ -154,7 +155,7 @@ class EventLog(Plottable):
     def units(self) -> pd.DataFrame:
         """One row a unit: origin (the date of time 0), end, age (at time 0), and more.
 
-        `opened_by` is the record that started the clock, ``"CM"`` or ``"PM"``, or else empty.
+        `opened_by` is the record that started the clock: ``"CM"``, ``"PM"``, ``"REPLACE"`` or none.
         `opening_downtime` is how long that record kept the unit out of service.
         """
         return self._units.copy(deep=False)
@@ -195,6 +196,11 @@ class EventLog(Plottable):
     def n_pm(self) -> int:
         """The number of preventive actions, without those that start a clock."""
         return int((self.intervals.action >= FIRST_PM).sum())
+
+    @property
+    def n_replacements(self) -> int:
+        """The number of replacements, without those that start a clock."""
+        return int((self.intervals.action == REPLACE).sum())
 
     @property
     def exposure(self) -> float:
@@ -251,8 +257,12 @@ class EventLog(Plottable):
 
     def _headline(self) -> str:
         kinds = f" of types {quoted(self.pm_types)}" if len(self.pm_types) > 1 else ""
+        renewed = f", with {plural(self.n_replacements, 'replacement')}," * (
+            self.n_replacements > 0
+        )
         return (
-            f"Log of {plural(self.n_units, 'unit')}: {self.n_cm:,} CM and {self.n_pm:,} PM{kinds} "
+            f"Log of {plural(self.n_units, 'unit')}: "
+            f"{self.n_cm:,} CM and {self.n_pm:,} PM{kinds}{renewed} "
             f"in {number(self.exposure, 4)} {self.time_unit or 'time units'} of observation."
         )
 

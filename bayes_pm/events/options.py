@@ -37,6 +37,7 @@ class Options:
     event: str | None = None
     cm: Labels | None = None
     pm: Labels | Mapping[str, Labels] | None = None
+    replace: Labels | None = None
     other: str = "refuse"
     ignore: Labels | None = None
     end_labels: Labels | None = None

@@ -27,6 +27,7 @@ def read_log(
     event: str | None = None,
     cm: Labels | None = None,
     pm: Labels | Mapping[str, Labels] | None = None,
+    replace: Labels | None = None,
     other: str = "refuse",
     ignore: Labels | None = None,
     end_labels: Labels | None = None,
@@ -72,6 +73,9 @@ def read_log(
     pm : label, list of labels or dict, optional
         The labels that mean PM. Each is a PM type of its own, unless a dict groups and orders
         them, as in ``{"minor": ["A", "B"], "major": "C"}``.
+    replace : label or list of labels, optional
+        The labels that mean that a new unit took the old one's place. By default ``REPLACE``,
+        unless the log has no other action: its replacements are then its failures.
     other : {"refuse", "ignore"}
         What to do with rows whose label has no meaning.
     ignore : label or list of labels, optional

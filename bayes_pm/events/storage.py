@@ -13,7 +13,7 @@ from bayes_pm.errors import InputError
 from bayes_pm.events.account import Account
 from bayes_pm.events.log import DATE_TYPE, EventLog
 
-_FORMAT = 1
+_FORMAT = 2
 GROUPS = ("log_events", "log_units", "log_covariates", "log_gaps")
 
 
@@ -23,7 +23,8 @@ def log_to_datasets(log: EventLog) -> dict[str, xr.Dataset]:
     datasets = {group: _pack(table) for group, table in zip(GROUPS, tables, strict=True)}
     datasets[GROUPS[0]].attrs["log"] = json.dumps(
         {
-            "format": _FORMAT,
+            # A reader of format 1 would take a replacement for no action.
+            "format": _FORMAT if log.n_replacements else 1,
             "pm_types": log.pm_types,
             "time_unit": log.time_unit,
             "downtime_ages": log.downtime_ages,

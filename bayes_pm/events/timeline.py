@@ -5,7 +5,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_pm.errors import InputError
-from bayes_pm.events.intervals import CM, FIRST_PM, NO_ACTION, Intervals
+from bayes_pm.events.intervals import CM, FIRST_PM, NO_ACTION, REPLACE, Intervals
 
 
 def cut_intervals(
@@ -22,6 +22,7 @@ def cut_intervals(
     """
     names = units.index
     event_action = np.where(events["event"].array == "CM", CM, NO_ACTION)
+    event_action[np.asarray(events["event"].array == "REPLACE")] = REPLACE
     if pm_types:
         is_pm = np.asarray(events["event"].array == "PM")
         kind = pd.Index(pm_types).get_indexer(events["pm_type"])

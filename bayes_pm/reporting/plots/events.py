@@ -27,6 +27,7 @@ def _timeline(log: EventLog, ax: Axes, *, max_units: int = 25, dates: bool = Tru
     if max_units < 2:
         raise InputError(f"max_units is {max_units}. Give 2 or more, or plot log.select(unit).")
     title = f"{plural(log.n_units, 'unit')}: {log.n_cm:,} CM and {log.n_pm:,} PM"
+    title += f", with {plural(log.n_replacements, 'replacement')}" * (log.n_replacements > 0)
     if log.n_units > max_units:
         by_length = log.units["end"].sort_values(kind="stable").index
         log = log.select(by_length[np.linspace(0, log.n_units - 1, max_units).round().astype(int)])
@@ -67,6 +68,11 @@ def _timeline(log: EventLog, ax: Axes, *, max_units: int = 25, dates: bool = Tru
         width = unseen[1] - unseen[0]
         ax.bar(unseen[0], height, width, bottom, align="edge", label="unobserved", **look)
     _mark_events(ax, events, log.pm_types)
+    if len(renewals := events[events["event"] == "REPLACE"]):
+        # A bar across the lane, which leaves the failure that it may follow in sight.
+        ax.plot(
+            renewals["x"], renewals["y"], "|", color="black", markersize=11, label="replacement"
+        )
 
     ax.set(title=title, xlabel="Date" if dates else time_label("Time", log.time_unit))
     if dates:

@@ -27,6 +27,9 @@ from .inference.model import Model as Model
 from .inference.priors.variation import by_group as by_group
 from .inference.priors.variation import per_action as per_action
 from .inference.pymc.distribution import VirtualAge as VirtualAge
+from .process.baselines.baseline import Baseline as Baseline
+from .process.effects.effect import Effect as Effect
+from .process.parameter import Parameter as Parameter
 from .process.steady_state.stationary import StationaryRegime as StationaryRegime
 from .reporting.exports import export as export
 from .reporting.plots import plot as plot

@@ -26,7 +26,7 @@ draws = model.fit(log, random_seed=1, progressbar=False).draws["scale"]
 print(json.dumps([bpm.__file__, model.log_likelihood(log, scale=40), draws.mean()]))
 """
 # The "upgrade": a kernel, in a file that the cached functions only import, doubles the scale.
-KERNEL, UPGRADED = "log_scale = math.log(second)", "log_scale = math.log(2 * second)"
+KERNEL, UPGRADED = "math.log(scale)", "math.log(2 * scale)"
 
 
 def exact(stretch: float) -> tuple[float, float]:
@@ -88,7 +88,7 @@ def main() -> None:
         passed = check("Two processes at once, empty cache", install, caches, processes=2)
         passed &= check("The cache that they left", install, caches)
 
-        kernel = install / "bayes_pm" / "process" / "baselines.py"
+        kernel = install / "bayes_pm" / "process" / "baselines" / "weibull.py"
         kernel.write_text(kernel.read_text("utf-8").replace(KERNEL, UPGRADED), "utf-8")
         passed &= check("A changed kernel over the old cache", install, caches, stretch=2)
 

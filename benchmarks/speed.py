@@ -26,7 +26,7 @@ from large_log import fleet
 import bayes_pm as bpm
 from bayes_pm.inference.fits.population import new_units
 from bayes_pm.inference.spec.structure import Structure
-from bayes_pm.process.kernels import paths
+from bayes_pm.process.kernels.tally import FAILURES
 from bayes_pm.process.simulation import Simulation
 
 VALUES = {"shape": 2.5, "scale": 100.0, "rho_cm": 0.3, "rho_pm": 0.7}
@@ -183,7 +183,7 @@ def kernels(_):
     schedule = bpm.policies.Periodic(100).plan().schedule(truth.model.process, None, 1.0)
     tally = partial(Simulation.from_new(population, schedule, 2000.0).tally, 1, 64, count // 64)
     bare = partial(by_hand.bare_simulation, count, 100.0, 2000.0, *VALUES.values())
-    failures = tally()[..., paths.ACTIONS + 2].mean()
+    failures = tally()[..., FAILURES].mean()
     np.testing.assert_allclose(failures, bare(), rtol=0.005)
     against_bare("Simulation", tally, bare, count * (failures + 20), 3)
 

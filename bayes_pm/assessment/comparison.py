@@ -130,8 +130,7 @@ def _read(models: Any) -> Any:
 
 
 def _description(model: ModelSpec) -> dict[str, str]:
-    pm = model.pm if isinstance(model.pm, str) else "+".join(model.pm.values())
-    return {"baseline": model.baseline, "cm": model.cm, "pm": pm}
+    return {"baseline": str(model.baseline), "cm": str(model.cm), "pm": model.pm_label}
 
 
 def _against_leader(elpd: np.ndarray, leader: np.ndarray) -> dict[str, Any]:

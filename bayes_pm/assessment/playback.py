@@ -12,12 +12,13 @@ from bayes_pm.arguments import check_counts, finite_numbers, interval_limits
 from bayes_pm.arrays import Floats
 from bayes_pm.display import Plottable, number, percent
 from bayes_pm.errors import InputError, located
+from bayes_pm.events.intervals import CM
 from bayes_pm.inference.fits.fit import Fit
 from bayes_pm.inference.fits.population import new_units
 from bayes_pm.inference.model import Model
 from bayes_pm.parallel import Seed, resolve_seed
-from bayes_pm.process.kernels import paths
-from bayes_pm.process.simulation import Schedule, Simulation
+from bayes_pm.process.kernels.setup import RUNAWAY
+from bayes_pm.process.simulation import Schedule, Simulation, planned_dates
 
 _TIMES = 101
 _MAX_PM = 10_000
@@ -87,11 +88,12 @@ def _simulated(
         population, Schedule(dates), times[-1], max_failures=_MAX_FAILURES
     )
     events = simulation.record(seed)[0]
-    path, time, kind = events[np.isin(events[:, 2], (0, paths.RUNAWAY))].T
+    events = events[np.isin(events["action"], (CM, RUNAWAY))]
+    path, time = events["path"], events["time"]
     counts, first = np.zeros((draws, len(times))), np.full(draws, np.inf)
     step = np.clip(np.searchsorted(times, time), 1, len(times) - 1)
-    np.add.at(counts, (path.astype(int), step), np.where(kind == 0, 1.0, np.inf))
-    np.minimum.at(first, path.astype(int), time)
+    np.add.at(counts, (path, step), np.where(events["action"] == CM, 1.0, np.inf))
+    np.minimum.at(first, path, time)
     return counts.cumsum(axis=1), first
 
 
@@ -139,10 +141,10 @@ def playback(
     spans = finite_numbers("The plan", [horizon] if interval is None else [horizon, interval])
     if spans.min() <= 0 or horizon > _MAX_PM * spans[-1]:
         raise InputError(f"Give a positive horizon and interval, with at most {_MAX_PM:,} PMs.")
-    dates = np.empty((0, 3))
+    dates = planned_dates([], [])
     if interval is not None:
         when = interval * np.arange(1.0, horizon // interval + 1)
-        dates = np.column_stack(np.broadcast_arrays(when, model.process.pm_position(pm_type), 1))
+        dates = planned_dates(when, model.process.pm_action(pm_type))
     seed, times, results = resolve_seed(random_seed), np.linspace(0, horizon, _TIMES), {}
     for expert, priors in (experts or {"prior": {}}).items():
         with located(str(expert)):

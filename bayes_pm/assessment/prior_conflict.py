@@ -16,7 +16,7 @@ from bayes_pm.inference.fits.fitting import fit_model
 from bayes_pm.inference.priors.prior import Prior
 from bayes_pm.inference.samplers.expert_sides import opinions_in
 from bayes_pm.inference.spec.explicit_priors import with_scalars
-from bayes_pm.inference.spec.scalars import Parameter, default_prior, make_parameter
+from bayes_pm.inference.spec.scalars import Scalar, default_prior, make_scalar
 from bayes_pm.inference.spec.structure import Structure
 from bayes_pm.parallel import Seed, resolve_seed
 
@@ -66,13 +66,13 @@ class PriorConflict(Plottable):
         return self.table
 
 
-def _neutral(parameter: Parameter, structure: Structure) -> Prior:
+def _neutral(parameter: Scalar, structure: Structure) -> Prior:
     """Return the default prior, widened to harmful actions if the given one allows them."""
-    if parameter.kind == "rho" and (lowest := float(parameter.prior.ppf(0.001))) < 0:
+    if parameter.kind.may_pass_one and (lowest := float(parameter.prior.ppf(0.001))) < 0:
         return Prior.of("Uniform", lower=min(2 * lowest, -1), upper=1)
     terms = {term.name: Prior.of("Normal", mu=0, sigma=1 / term.size) for term in structure.terms}
     default = terms.get(parameter.name) or default_prior(parameter.kind, structure.time_scale)
-    return make_parameter(parameter.name, parameter.kind, parameter.bounds, None, default).prior
+    return make_scalar(parameter.name, parameter.kind, parameter.bounds, None, default).prior
 
 
 def _measures(prior: Prior, neutral: Prior, draws: Floats) -> tuple[float, float]:

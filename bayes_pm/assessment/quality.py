@@ -23,8 +23,8 @@ from bayes_pm.inference.fits.fit import Fit
 from bayes_pm.inference.priors.scores import normal_scores
 from bayes_pm.inference.spec.structure import Structure, unseen_effects
 from bayes_pm.parallel import Seed, resolve_seed
-from bayes_pm.process.catalogue import EXTREMES, Effect
 from bayes_pm.process.compiled.quantiles import quantiles_and_slopes
+from bayes_pm.process.effects.effect import WEAR_REMOVED
 from bayes_pm.process.log_likelihood import LogLikelihood
 
 _PRIOR_DRAWS = 4096
@@ -129,27 +129,15 @@ def moved(draws: Floats, prior_draws: Floats) -> float:
     return float(np.ptp(now - before))
 
 
-def _yardsticks(effect: Effect, suffix: str, values: Mapping[str, Floats]) -> dict[str, Any]:
-    """Place an action on each scale that it can be measured on; higher is better."""
-    if effect.name == "minimal":
-        return {"rho": 0.0}
-    if effect.name == "perfect":
-        return {"rho": 1.0, "theta": -1.0}
-    if effect.qualities == ("rho",):
-        return {"rho": values[f"rho_{suffix}"]}
-    return {"theta": -values[f"theta_{suffix}"]} if effect.qualities == ("theta",) else {}
-
-
 def _failures_after(structure: Structure, values: Mapping[str, Floats], position: int) -> Floats:
     """Expected failures of a new unit over a typical stretch, after one and then this action."""
     process, log = structure.model.process, structure.log
     stretch = structure.time_scale
     if log is not None and log.exposure > 0:
         stretch = log.exposure / np.count_nonzero(log.intervals.scored & (log.intervals.width > 0))
-    elif process.baseline == "weibull":
-        stretch = float(np.median(values["scale"]))
     else:
-        stretch = float(np.exp(-np.median(values["log_rate"])))
+        medians = {name: np.median(values[name]) for name in process.baseline.parameters}
+        stretch = process.baseline.typical_life(medians)
     kind = process.pm_types[position - 1] if process.pm_types else "PM"
     trial = EventLog.from_arrays(
         [0, 0], [stretch, 2 * stretch], ["PM" if position else "CM", "END"], pm_type=[kind] * 2
@@ -163,17 +151,12 @@ def _beats_cm(
 ) -> tuple[float, str]:
     """Return the probability that a type of PM beats CM, and what was compared."""
     process = structure.model.process
-    effects = process.effects[0], process.effects[position]
-    suffixes = process.suffixes[0], process.suffixes[position]
-    cm, pm = (_yardsticks(e, suffix, values) for e, suffix in zip(effects, suffixes, strict=True))
-    names = {effect.name for effect in effects} - set(EXTREMES)
-    renews = any(effect.name == "perfect" for effect in effects)
-    # cp and gra_cp shrink the intensity or the speed, so their rho is no share of the age.
-    if not names & {"cp", "gra_cp"} or (len(names) == 1 and not renews):
-        if "rho" in cm and "rho" in pm:
-            return float(np.mean(pm["rho"] > cm["rho"])), "a higher rho"
-        if "theta" in cm and "theta" in pm and len(names) == 1:
-            return float(np.mean(pm["theta"] > cm["theta"])), "a lower theta"
+    cm, pm = process.effects[0], process.effects[position]
+    scale = pm.scale or cm.scale or WEAR_REMOVED
+    grades = [e.grade(scale, process.values_of(k, values)) for k, e in ((0, cm), (position, pm))]
+    if all(grade is not None for grade in grades):
+        better = "a higher" if scale.quality == WEAR_REMOVED.quality else "a lower"
+        return float(np.mean(grades[1] > grades[0])), f"{better} {scale.quality}"
     after_cm, after_pm = (_failures_after(structure, values, k) for k in (0, position))
     return float(np.mean(after_pm < after_cm * (1 - 1e-12))), "fewer failures straight after it"
 
@@ -184,7 +167,7 @@ def _notes(fit: Fit, values: Mapping[str, Floats]) -> tuple[str, ...]:
     unseen = [] if fit.method == "prior" else unseen_effects(structure)
     for position, action in enumerate(structure.model.process.action_names):
         effect = process.effects[position]
-        if not effect.qualities:
+        if not effect.parameters:
             notes.append(f"{action} is assumed {effect.name}, not estimated.")
         elif position in unseen:
             notes.append(f"No running time follows any {action}, so the log cannot judge it.")
@@ -194,13 +177,22 @@ def _notes(fit: Fit, values: Mapping[str, Floats]) -> tuple[str, ...]:
             notes.append(f"{name} varies; these figures take its {centre}.")
         elif name in structure.parameters and name not in structure.free:
             notes.append(f"{name} is fixed at {structure.parameters[name].prior}, not estimated.")
-    flat = np.mean(values["shape"] <= 1 if process.baseline == "weibull" else values["slope"] <= 0)
+    flat = 1 - np.mean(process.baseline.rises(values))
     if flat > 0.1:
         notes.append(
             f"The hazard does not rise with probability {percent(flat)}. Making a unit younger "
             "then does no good, however high its rho."
         )
     return tuple(notes)
+
+
+def _threshold(fit: Fit, name: str, level: float) -> float:
+    """Return the value whose exceedance is reported for a quality; NaN for another parameter."""
+    process = fit.model.process
+    kind = None if name in process.baseline.parameters else process.kinds.get(name)
+    if kind is not None and kind.is_share:
+        return level
+    return np.nan if kind is None or kind.time or kind.neutral is None else kind.neutral
 
 
 def quality(
@@ -228,7 +220,7 @@ def quality(
             f"quality takes one model's fit, not {type(fit).__name__}, since rho means something "
             "else in each model. Pass the result of model.fit, or a component of an average."
         )
-    levels = {"rho": _checked_level(level), "theta": 1.0}
+    level = _checked_level(level)
     limits, seed, structure = interval_limits(ci_prob), resolve_seed(random_seed), fit.structure
     values = before = _named(structure, {name: fit.draws[name] for name in structure.parameters})
     if fit.method != "prior":
@@ -238,7 +230,7 @@ def quality(
 
     names, rows = [*structure.free, *fit.model.ordered_qualities[1:]], []
     for name in names:
-        draws, threshold = values[name], levels.get(structure.kinds.get(name, ""), np.nan)
+        draws, threshold = values[name], _threshold(fit, name, level)
         above = [
             np.nan if np.isnan(threshold) else np.mean(x[name] > threshold)
             for x in (values, before)

@@ -12,15 +12,7 @@ from bayes_pm.inference.priors.prior import Prior, as_prior
 from bayes_pm.inference.priors.variation import Varying
 from bayes_pm.inference.spec.model_spec import own_parameters
 from bayes_pm.inference.spec.structure import unseen_effects
-from bayes_pm.process.catalogue import BASELINES
-
-_EXTREMES = ("perfect", "minimal")
-_IMPERFECT = (
-    *("kijima1", "kijima2", "geometric", "gfrr", "gra_cp", "cp"),
-    *("ara1_global", "ara_inf_global", "ari1_global", "ari_inf_global"),
-)
-_SAME_UNDER_WEIBULL = {"gfrr": "geometric", "cp": "gra_cp"}
-_SAME_WITHOUT_PM = {"ara1_global": "kijima1", "ara_inf_global": "kijima2"}
+from bayes_pm.process.catalogue import STANDARD_BASELINES, standard_pairs
 
 
 def _with_common_priors(model: Model, priors: Mapping[str, Prior | Varying]) -> Model:
@@ -28,7 +20,7 @@ def _with_common_priors(model: Model, priors: Mapping[str, Prior | Varying]) -> 
     parameters = own_parameters(model, 1.0)
     own = {n: b for n, b in priors.items() if n in parameters or n.startswith("coef_")}
     if model.process.needs_rising_hazard:
-        for name in own.keys() & {"shape", "slope"}:
+        for name in own.keys() & set(model.process.baseline.rising or ()):
             belief, (low, high) = own[name], parameters[name].bounds
             if isinstance(belief, Prior) and belief.support[0] < low < belief.support[1]:
                 own[name] = belief.truncated(low, high)
@@ -74,11 +66,10 @@ def standard_models(
     if by_pm_type and not pm_types:
         raise InputError("by_pm_type needs a log with PM, to take the types from.")
     beliefs = {n: b if isinstance(b, Varying) else as_prior(b) for n, b in (priors or {}).items()}
-    pairs = list(product(_EXTREMES, ("kijima2",) if log and not log.n_pm else _EXTREMES))
-    pairs += [(effect, effect) for effect in _IMPERFECT]
+    pairs = standard_pairs(with_pm=log is None or log.n_pm > 0)
 
     models, refused = [], {}
-    for (cm, pm), baseline in product(pairs, BASELINES):
+    for (cm, pm), baseline in product(pairs, STANDARD_BASELINES):
         try:
             model = Model(baseline, cm, dict.fromkeys(pm_types, pm) or pm, **model_options)
             models.append(_with_common_priors(model, beliefs))
@@ -111,19 +102,21 @@ def identities(fit: Fit) -> tuple[Hashable, Hashable]:
         for name, belief in priors.items()
         if name in owners and (isinstance(belief, Varying) or belief.is_fixed)
     }
-    convertible = model.baseline == "weibull" and "shape" not in structure.varying
+    power_law = process.baseline.power_law
+    convertible = power_law is not None and power_law.wear not in structure.varying
     effects = [
-        _SAME_UNDER_WEIBULL.get(effect.name, effect.name)
+        (effect.same_under_power_law or effect)
         if convertible and position not in pinned
-        else effect.name
+        else effect
         for position, effect in enumerate(process.effects)
     ]
     common = model.baseline, model.covariates, model.frailty, model.initial_age, model.pm_order
 
     unseen = [] if model.pm_order else unseen_effects(structure)
-    seen = {k: name for k, name in enumerate(effects) if k not in unseen}
-    if list(seen) == [0] and not {"initial_age", "rho_cm"} & structure.levels.keys():
-        seen[0] = _SAME_WITHOUT_PM.get(seen[0], seen[0])
+    seen = {k: effect for k, effect in enumerate(effects) if k not in unseen}
+    repairs = {name for name, position in owners.items() if position == 0}
+    if list(seen) == [0] and not {"initial_age", *repairs} & structure.levels.keys():
+        seen[0] = seen[0].same_without_pm or seen[0]
     informed = tuple(item for item in priors.items() if owners.get(item[0]) not in unseen)
     types = process.pm_types
     return (

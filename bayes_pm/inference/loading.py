@@ -1,13 +1,19 @@
 """Open a saved fit."""
 
 import os
+from collections.abc import Iterable
 
+import numpy as np
+
+from bayes_pm.errors import InputError
 from bayes_pm.inference.fits.fit import Fit
 from bayes_pm.inference.model import Model
 from bayes_pm.inference.priors.prior import Prior
 from bayes_pm.inference.spec.explicit_priors import with_scalars
 from bayes_pm.inference.spec.structure import Structure
 from bayes_pm.inference.storage.fit_file import FitRecord, damaged, read_record
+from bayes_pm.inference.storage.witness import witness
+from bayes_pm.process.component import Component
 
 
 def _with_saved_defaults(model: Model, record: FitRecord) -> Model:
@@ -20,12 +26,15 @@ def _with_saved_defaults(model: Model, record: FitRecord) -> Model:
     return with_scalars(model, {name: p for name, p in priors.items() if p != now[name].prior})
 
 
-def load(path: str | os.PathLike[str]) -> Fit[Model]:
+def load(path: str | os.PathLike[str], *, own: Iterable[Component] = ()) -> Fit[Model]:
     """Open a fit written by `Fit.save`, in this or any earlier release.
 
     Parameters
     ----------
     path : path-like
+    own : iterable of Baseline or Effect, optional
+        The parts of the model that you wrote yourself, which the file holds by name only. They
+        must give the log-likelihood that they gave when it was saved.
 
     Returns
     -------
@@ -33,10 +42,12 @@ def load(path: str | os.PathLike[str]) -> Fit[Model]:
     """
     record = read_record(path)
     try:
-        model = _with_saved_defaults(Model.from_dict(record.model), record)
+        model = _with_saved_defaults(Model.from_dict(record.model, own), record)
     except (KeyError, ValueError, TypeError) as error:
+        if isinstance(error, InputError) and record.witness is not None:
+            raise
         raise damaged(path) from error
-    return Fit(
+    fit = Fit(
         model,
         record.log,
         record.idata,
@@ -45,3 +56,12 @@ def load(path: str | os.PathLike[str]) -> Fit[Model]:
         record.settings,
         record.warnings,
     )
+    if record.witness is not None:
+        found = witness(fit.structure, fit.draws) or []
+        if not np.allclose(found, record.witness, rtol=1e-7, atol=1e-7):
+            raise InputError(
+                f"The formulas of {' and '.join(part.name for part in model.process.own)} are not "
+                f"those that {path} was fitted with, since they give another log-likelihood. "
+                "Supply them as they were, or fit again."
+            )
+    return fit

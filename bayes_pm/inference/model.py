@@ -26,11 +26,12 @@ class Model(ModelSpec):
 
     Parameters
     ----------
-    baseline : {"weibull", "loglinear"}
-        The hazard of a new unit.
-    cm : str
+    baseline : str or Baseline
+        The hazard of a new unit: ``"weibull"``, ``"loglinear"``, ``"weibull3"``, ``"bathtub"``,
+        ``"lognormal"``, or one of your own.
+    cm : str or Effect
         The effect of a repair, such as ``"minimal"``, ``"kijima1"`` or ``"kijima2"``.
-    pm : str or mapping of str to str
+    pm : str, Effect or mapping
         The effect of PM, or one for each type of PM in the log.
     priors : mapping, optional
         By parameter name: a PreliZ distribution, a number that fixes it, `per_action` or

@@ -8,12 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from bayes_pm.arrays import Floats, Integers
-from bayes_pm.events.intervals import CM
+from bayes_pm.events.intervals import CM, FIRST_PM, NO_ACTION, REPLACE
 from bayes_pm.events.log import EventLog
 from bayes_pm.parallel import in_threads
-from bayes_pm.process.catalogue import Process
+from bayes_pm.process.baselines.curve import MOST_PARAMETERS
 from bayes_pm.process.compiled.state import STATE_SIZE
+from bayes_pm.process.effects.action import MOST_QUALITIES
+from bayes_pm.process.effects.renewal import perfect
 from bayes_pm.process.kernels import likelihood, tape
+from bayes_pm.process.process import Process
 
 Level = Literal["shared", "unit", "action"]
 
@@ -29,25 +32,35 @@ _QUANTITIES = {
 
 
 def effect_positions(process: Process, log: EventLog) -> Integers:
-    """Return, for each interval, the position in ``process.effects`` of what ends it, or −1."""
-    lookup = np.array([-1, 0, *(process.pm_position(name) for name in log.pm_types)])
+    """Return, for each interval, the position in ``process.effects`` of what ends it.
+
+    That is −1 for no action, and one past the last effect for a replacement.
+    """
+    actions = [NO_ACTION, CM, *range(FIRST_PM, FIRST_PM + len(log.pm_types)), REPLACE]
+    lookup = np.empty(len(actions), dtype=np.int64)
+    lookup[actions] = -1, 0, *map(process.pm_position, log.pm_types), len(process.effects)
     return lookup[log.intervals.action]
 
 
 def action_table(process: Process, slots: Mapping[str, Any], positions: Integers) -> Integers:
     """Describe actions with these effects. ``slots`` places each quality in the pool."""
-    effects = [(e.code, e.memory, k == 0, -1, -1) for k, e in enumerate(process.effects)]
+    effects = [
+        (e.code, e.memory, e.reads_hazard, k == 0, e.forgets_age, *[-1] * MOST_QUALITIES)
+        for k, e in enumerate([*process.effects, perfect])
+    ]
     table = np.array(effects, dtype=np.int64)[positions]
-    for name, kind, position in process.qualities():
-        column = tape.THETA_SLOT if kind == "theta" else tape.RHO_SLOT
+    for name, symbol, position in process.qualities():
+        column = tape.QUALITY_SLOTS + process.effects[position].place_of(symbol)
         table[positions == position, column] = slots[name]
     return table
 
 
 def unit_table(process: Process, slots: Mapping[str, Any]) -> Integers:
     """Describe the units; one row does if every slot is a single number."""
-    columns = [slots.get(name, -1) for name in (*process.baseline_names, *UNIT_EXTRAS)]
-    return np.column_stack(np.broadcast_arrays(*columns, process.baseline_code)).astype(np.int64)
+    names = [*UNIT_EXTRAS, *process.baseline.parameters]
+    columns = [process.baseline.code, *(slots.get(name, -1) for name in names)]
+    columns += [-1] * (tape.PARAMETER_SLOTS + MOST_PARAMETERS - len(columns))
+    return np.column_stack(np.broadcast_arrays(*columns)).astype(np.int64)
 
 
 def rounded(values: ArrayLike) -> Floats:
@@ -105,7 +118,7 @@ class LogLikelihood:
             self.sizes[name] = log.n_units if level == "unit" else len(within)
 
         if all(self.levels[name] == "shared" for name in owners):
-            rows, row_effects = positions, np.arange(len(process.effects))
+            rows, row_effects = positions, np.arange(len(process.effects) + 1)
         else:
             rows = np.where(positions >= 0, np.cumsum(positions >= 0) - 1, -1)
             row_effects = positions[positions >= 0]
@@ -122,7 +135,7 @@ class LogLikelihood:
         self._blocks = [slice(a, b) for a, b in zip(cuts, [*cuts[1:], len(intervals)], strict=True)]
 
     def _limits(self, log: EventLog) -> Floats:
-        """How long each interval could have lasted: until the next PM or the end of watching."""
+        """How long each interval could have lasted: until the next planned action, or the end."""
         intervals = log.intervals
         failed, count = intervals.failed, len(intervals)
         rows = np.arange(count)
@@ -159,7 +172,7 @@ class LogLikelihood:
 
         def block(rows: slice) -> tuple[float, Floats]:
             gradient = np.zeros(len(pool))
-            total = likelihood.walk_gradient(
+            total = likelihood.total_and_gradient(
                 self.history[rows],
                 self.actions,
                 self.units,
@@ -255,6 +268,6 @@ def evaluate_along(
     results = np.empty(len(rows))
     rows, arguments = np.ascontiguousarray(rows, dtype=np.int64), np.ascontiguousarray(arguments)
     tape.evaluate_states(
-        _QUANTITIES[quantity], units[0, tape.KIND], states, rows, arguments, results
+        _QUANTITIES[quantity], units[0, tape.BASELINE_CODE], states, rows, arguments, results
     )
     return results

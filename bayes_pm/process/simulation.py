@@ -7,37 +7,29 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from bayes_pm.arrays import Floats
+from bayes_pm.errors import InputError
 from bayes_pm.parallel import in_threads, thread_count
-from bayes_pm.process.catalogue import Process
-from bayes_pm.process.compiled.quantiles import KNOTS
-from bayes_pm.process.compiled.state import STATE_SIZE
-from bayes_pm.process.kernels import paths
+from bayes_pm.process.compiled.quantiles import KNOTS, quantiles_and_slopes
+from bayes_pm.process.compiled.state import State
+from bayes_pm.process.effects.action import MOST_QUALITIES
+from bayes_pm.process.kernels import setup
+from bayes_pm.process.kernels.paths import run_paths
+from bayes_pm.process.kernels.rules import Rule, UnitView, compiled_rule
+from bayes_pm.process.kernels.setup import DATE, EVENT, Fleet, Options, Place, Scatter, Setup
+from bayes_pm.process.kernels.tally import IMPOSSIBLE, tally_width
 from bayes_pm.process.kernels.triggers import Triggers
 from bayes_pm.process.log_likelihood import action_table, unit_table
+from bayes_pm.process.process import Process
 from bayes_pm.turns import waiting
 
-NO_TRIGGERS = Triggers(
-    period=np.inf,
-    restart=1.0,
-    replace_at=np.inf,
-    cycles=np.inf,
-    failure_count=np.inf,
-    failure_action=1.0,
-    pm_action=1.0,
-    delay=np.inf,
-    slope=0.0,
-    age_limit=np.inf,
-    intensity_limit=np.inf,
-    hazard_limit=np.inf,
-    min_gap=0.0,
-    watches=0.0,
-    custom_rule=0.0,
-    rule_settings=(0.0, 0.0, 0.0, 0.0),
-)
+type Events = NDArray[np.void]  # of the type `EVENT`
+
 _EVENT_BUFFER = 100_000
 _WORTH_A_THREAD = 500  # paths
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(48)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,41 +49,60 @@ class Population:
     scatter: Mapping[str, tuple[Floats, Floats]] = field(default_factory=dict)
 
     def __len__(self) -> int:
-        return len(self.values[self.process.baseline_names[0]])
+        return len(next(iter(self.values.values())))
 
     def take(self, jobs: Any) -> "Population":
         scatter = {name: (table, spread[jobs]) for name, (table, spread) in self.scatter.items()}
         return Population(self.process, {n: v[jobs] for n, v in self.values.items()}, scatter)
 
+    def mean_value(self, name: str) -> Floats:
+        """Return each job's value of a parameter, or its mean if it is drawn at each action."""
+        if name not in self.scatter:
+            return self.values[name]
+        table, spread = self.scatter[name]
+        scores = self.values[name][:, None] + spread[:, None] * _NODES
+        return quantiles_and_slopes(table, scores)[0] @ _WEIGHTS / _WEIGHTS.sum()
+
     @cached_property
-    def arrays(self) -> tuple[Any, ...]:
-        """The kernel's view: actions, units, pools, scatter and its tables."""
+    def records(self) -> tuple[Fleet, Scatter]:
+        """The kernel's view."""
         process = self.process
         slots = {name: slot for slot, name in enumerate(self.values)}
         pools = np.column_stack([*self.values.values(), *(s for _, s in self.scatter.values())])
-        scatter = np.full((len(process.effects), 2, 2), -1, dtype=np.int64)
-        for name, kind, position in process.qualities():
+        rows = np.full((len(process.effects), MOST_QUALITIES), -1, dtype=np.int64)
+        for name, symbol, position in process.qualities():
             if name in self.scatter:
-                k = list(self.scatter).index(name)
-                scatter[position, int(kind == "theta")] = k, len(slots) + k
-        tables = np.reshape([table for table, _ in self.scatter.values()], (-1, KNOTS))
+                place = process.effects[position].place_of(symbol)
+                rows[position, place] = list(self.scatter).index(name)
+        tables = np.array([table for table, _ in self.scatter.values()], float).reshape(-1, KNOTS)
         actions = action_table(process, slots, np.arange(len(process.effects)))
-        return (
-            actions,
-            unit_table(process, slots),
-            np.array(pools, float, order="C"),
-            scatter,
-            tables,
-        )
+        pools = np.array(pools, float, order="C")
+        fleet = Fleet(actions, unit_table(process, slots), pools, process.memory)
+        return fleet, Scatter(rows, rows + len(slots), tables)
+
+
+def planned_dates(times: ArrayLike, actions: ArrayLike, observed: ArrayLike = True) -> Any:
+    """Lay out dates for a `Schedule`."""
+    dates = np.zeros(np.shape(times), DATE)
+    dates["time"], dates["action"], dates["observed"] = times, actions, observed
+    return dates
 
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """Planned actions: rows of (date, action, observed), triggers, and the planner's model."""
+    """Planned actions: `planned_dates`, triggers, the planner's model and a rule of the user's."""
 
-    dates: Floats = field(default_factory=lambda: np.empty((0, 3)))
-    triggers: Triggers = NO_TRIGGERS
+    dates: Any
+    triggers: Triggers = Triggers()  # noqa: RUF009 (a tuple)
     planner: Population | None = None
+    rule: Rule | None = None
+
+
+def _typed[R: tuple[Any, ...]](record: R) -> R:
+    """Give each plain field of a record exactly its declared type, as the kernel needs."""
+    kinds = type(record).__annotations__.values()
+    fields = (kind(x) if isinstance(kind, type) else x for kind, x in zip(kinds, record))  # noqa: B905
+    return type(record)(*fields)
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +112,7 @@ class Simulation:
     population: Population
     schedule: Schedule
     starts: Floats
-    ending: int = paths.AT_HORIZON
+    ending: int = setup.AT_HORIZON
     expected: bool = False  # add up the intensity instead of drawing failures; for minimal CM
     discount: float = 0.0
     max_failures: float = 2_000
@@ -115,53 +126,75 @@ class Simulation:
         memory = population.process.memory + (
             schedule.planner.process.memory if schedule.planner else 0
         )
-        starts = np.zeros((1, paths.START_WIDTH + memory))
-        starts[:, paths.END_OF_DATES] = len(schedule.dates)
-        starts[:, paths.HORIZON] = horizon
-        starts[:, paths.LAST_FAILURE] = np.inf
+        starts = np.zeros((1, setup.PIECES + memory))
+        place = Place(end_of_dates=len(schedule.dates), horizon=horizon)
+        starts[:, setup.PLACE : setup.PIECES] = place
         return cls(population, schedule, starts, **options)
 
-    def starting(self, columns: Mapping[int, Any]) -> "Simulation":
-        """Give each job its own start. A two-dimensional value fills consecutive columns."""
-        starts = np.array(
-            np.broadcast_to(self.starts, (len(self.population), self.starts.shape[1])), order="C"
-        )
-        for column, value in columns.items():
-            if np.ndim(value) == 2:
-                starts[:, column : column + value.shape[1]] = value
-            else:
-                starts[:, column] = value
+    def _with_columns(self, columns: Mapping[int, Any]) -> "Simulation":
+        shape = len(self.population), self.starts.shape[1]
+        starts = np.array(np.broadcast_to(self.starts, shape), order="C")
+        for first, value in columns.items():
+            block = value if np.ndim(value) == 2 else np.reshape(value, (-1, 1))
+            starts[:, first : first + block.shape[1]] = block
         return replace(self, starts=starts)
+
+    def placed(self, **fields: Any) -> "Simulation":
+        """Give each job its own value of some fields of `Place`."""
+        return self._with_columns(
+            {setup.PLACE + Place._fields.index(n): x for n, x in fields.items()}
+        )
+
+    def aged(self, ages: Floats) -> "Simulation":
+        """Start each job as a unit first seen at an age."""
+        return self._with_columns({State._fields.index(name): ages for name in ("age", "clock")})
 
     def from_states(
         self, unit: tuple[Floats, Floats], planner: tuple[Floats, Floats] | None = None
     ) -> "Simulation":
         """Start each job from a state and its pieces, and likewise the planner's idea of it."""
-        columns = {0: unit[0], paths.START_WIDTH: unit[1]}
+        columns = {setup.STATE: unit[0], setup.PIECES: unit[1]}
         if planner is not None:
-            columns |= {STATE_SIZE: planner[0], paths.START_WIDTH + unit[1].shape[1]: planner[1]}
-        return self.starting(columns)
+            columns[setup.PLANNER_STATE] = planner[0]
+            columns[setup.PIECES + unit[1].shape[1]] = planner[1]
+        return self._with_columns(columns)
 
-    def _run(self, seed: int, batches: int, each: int, room: int) -> tuple[Floats, list[Floats]]:
-        planner = self.schedule.planner or self.population
-        settings = [self.ending, self.expected, self.discount, self.max_failures, self.one_stream]
-        triggers = self.schedule.triggers
-        setup = (
-            *self.population.arrays,
-            *planner.arrays[:3],
+    def _setup(self) -> Setup:
+        schedule, rule = self.schedule, self.schedule.rule
+        address = 0 if rule is None else compiled_rule(rule).guarded.address
+        options = Options(*(getattr(self, name) for name in Options._fields))
+        return Setup(
+            *self.population.records,
+            (schedule.planner or self.population).records[0],
             self.starts,
-            np.ascontiguousarray(self.schedule.dates, dtype=float),
-            np.array([*triggers[:-1], *triggers.rule_settings], dtype=float),
-            np.array(settings, dtype=float),
+            schedule.dates,
+            _typed(schedule.triggers._replace(rule_address=address)),
+            _typed(options),
         )
-        width = paths.tally_width(len(self.population.process.effects))
+
+    def _raise_from_rule(self, seen: Floats) -> None:
+        """Ask the rule again where it gave no time, so that its own error reaches its author."""
+        if self.schedule.rule is not None and not np.isnan(seen[0]):
+            unit, settings = UnitView(*seen.tolist()), self.schedule.triggers.rule_settings
+            try:
+                compiled_rule(self.schedule.rule).raising(unit, settings)
+            except Exception as error:
+                error.add_note(f"Raised by the policy's rule, for {unit} and settings {settings}.")
+                raise
+
+    def _run(self, seed: int, batches: int, each: int, room: int) -> tuple[Floats, list[Events]]:
+        given, process = self._setup(), self.population.process
+        width = tally_width(len(process.effects))
         tallies = np.zeros((len(self.population), batches, width))
 
-        def block(span: tuple[int, int], room: int = room) -> Floats:
+        def block(span: tuple[int, int], room: int = room) -> Events:
             # Padded, so that threads do not share a cache line.
-            scratch = np.empty(self.starts.shape[1] - paths.START_WIDTH + 16)[:-16]
-            events = np.empty((room, 3))
-            count = paths.run_paths(setup, np.uint64(seed), *span, each, scratch, tallies, events)
+            scratch = np.empty(self.starts.shape[1] - setup.PIECES + 16)[:-16]
+            events, refused = np.empty(room, EVENT), np.full(len(UnitView._fields), np.nan)
+            count = run_paths(
+                given, np.uint64(seed), *span, each, scratch, refused, tallies, events
+            )
+            self._raise_from_rule(refused)
             if 0 < room < count:
                 tallies.reshape(-1, width)[slice(*span)] = 0.0
                 return block(span, count)
@@ -171,14 +204,24 @@ class Simulation:
         blocks = min(max(total * each // _WORTH_A_THREAD, 1), 16 * thread_count(), total)
         cuts = np.linspace(0, total, blocks + 1).astype(int).tolist()
         with waiting():
-            return tallies, in_threads(block, list(pairwise(cuts)))
+            events = in_threads(block, list(pairwise(cuts)))
+        if tallies[..., IMPOSSIBLE].any():
+            job = int(np.argmax(tallies[..., IMPOSSIBLE].any(axis=1)))
+            values = ", ".join(f"{n}={x[job]:.4g}" for n, x in self.population.values.items())
+            parts = ", ".join(part.name for part in (process.baseline, *process.effects))
+            raise InputError(
+                f"A simulated unit reached a negative or undefined age or intensity under {parts}, "
+                f"at {values}. Check the formulas at great ages and after many actions, or narrow "
+                "the priors."
+            )
+        return tallies, events
 
     def tally(self, seed: int, batches: int = 1, each: int = 1) -> Floats:
         """Return means per path, by job, batch and tally column, with ``each`` paths a batch."""
         return self._run(seed, batches, each, 0)[0] / each
 
-    def record(self, seed: int, each: int = 1) -> tuple[Floats, Floats]:
-        """Return rows of (path, time, kind), in order, and the tally for each job.
+    def record(self, seed: int, each: int = 1) -> tuple[Events, Floats]:
+        """Return the events in order, and the tally for each job.
 
         Job ``j`` has the paths from ``j·each`` on.
         """

@@ -18,16 +18,16 @@ from bayes_pm.decisions.forecast.tables import Forecast
 from bayes_pm.decisions.pricing import beliefs
 from bayes_pm.decisions.pricing.caveats import extrapolation_warnings
 from bayes_pm.decisions.pricing.costs import Costs
-from bayes_pm.decisions.pricing.long_run import NoLongRunRate
 from bayes_pm.decisions.pricing.objective import Objective
 from bayes_pm.decisions.pricing.problem import Problem
 from bayes_pm.decisions.search.alternatives import Alternative
 from bayes_pm.decisions.search.decision import Decision, decide
 from bayes_pm.display import span
 from bayes_pm.errors import InputError
-from bayes_pm.events.intervals import FIRST_PM
+from bayes_pm.events.intervals import FIRST_PM, REPLACE
 from bayes_pm.events.log import EventLog
 from bayes_pm.inference.fits.fit import Fit
+from bayes_pm.process.steady_state.long_run import NoLongRunRate
 
 _LEADERS = 5
 _LEAST_CAP, _MOST_CAP = 10, 1500  # failures between PMs at which a unit is given up
@@ -46,7 +46,9 @@ def _failure_cap(log: EventLog | None) -> int:
     if log is None:
         return _LEAST_CAP
     intervals = log.intervals
-    stretch = np.cumsum(intervals.action >= FIRST_PM) + intervals.unit
+    stretch = (
+        np.cumsum((intervals.action >= FIRST_PM) | (intervals.action == REPLACE)) + intervals.unit
+    )
     return int(np.clip(2 * np.bincount(stretch, intervals.failed).max(), _LEAST_CAP, _MOST_CAP))
 
 

@@ -17,7 +17,7 @@ from bayes_pm.decisions.search.decision import Decision
 from bayes_pm.display import number, plural, rate_in_words, span
 from bayes_pm.events.log import EventLog
 from bayes_pm.inference.fits.fit import Fit
-from bayes_pm.process.catalogue import Process
+from bayes_pm.process.process import Process
 from bayes_pm.reporting.analysis import Analysis
 from bayes_pm.reporting.document import Block, Picture, Table, Text
 from bayes_pm.reporting.exports import figure_of
@@ -57,17 +57,13 @@ def _quality_in_words(fit: Fit) -> str:
     process: Process = fit.model.process
     actions = ["a repair", *([f"a PM of type {kind}" for kind in process.pm_types] or ["a PM"])]
     parts = []
-    for name, kind, position in process.qualities():
+    for name, symbol, position in process.qualities():
         if name not in fit.draws:
             continue
         middle, low, high = np.quantile(fit.draws[name], [0.5, 0.05, 0.95])
-        form = "{:.0%}".format if kind == "rho" else number
+        form = "{:.0%}".format if process.kinds[name].is_share else number
         amount = form(middle) + f" ({form(low)} to {form(high)})" * bool(low < high)
-        does = {
-            "rho": f"removes {amount} of the wear that it acts on",
-            "theta": f"takes age off but multiplies the rate of failure by {amount}",
-            "eta": f"takes {amount} off the unit's age",
-        }[kind]
+        does = process.effects[position].in_words(symbol, amount)
         parts.append(
             f"{actions[position]} {does}" + ", by the prior alone" * (name in fit.prior_only)
         )

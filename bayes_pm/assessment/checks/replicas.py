@@ -15,7 +15,7 @@ from bayes_pm.events.intervals import CM, NO_ACTION, Intervals
 from bayes_pm.events.log import EventLog
 from bayes_pm.inference.fits.fit import Fit
 from bayes_pm.inference.fits.replicates import PATIENCE, rerun
-from bayes_pm.process.kernels import paths
+from bayes_pm.process.kernels.tally import CUT_SHORT, DURATION
 
 _LEAST_UNITS = 10  # that share the allowance of a large log
 
@@ -114,16 +114,16 @@ class Portion:
             last_failures=most,
             max_failures=np.inf,
         ).record(seed)
-        events = events[events[:, 2] == 0]
-        failing = events[:, 0].astype(np.int64)
+        events = events[events["action"] == CM]
+        failing = events["path"]
         stopped = np.bincount(failing, minlength=history.n_units) == most
-        if (stopped & ~by_count).any() or tally[:, paths.CUT_SHORT].any():
+        if (stopped & ~by_count).any() or tally[:, CUT_SHORT].any():
             return None
 
-        seen = ~stopped[unit] | (time < tally[unit, paths.DURATION])
+        seen = ~stopped[unit] | (time < tally[unit, DURATION])
         closed = np.flatnonzero(~stopped)
         parts = [
-            (failing, events[:, 1], np.full(len(failing), CM), np.full(len(failing), True)),
+            (failing, events["time"], np.full(len(failing), CM), np.full(len(failing), True)),
             (unit[seen], time[seen], action[seen], scored[seen]),
             (closed, ends[closed], np.full(len(closed), NO_ACTION), np.full(len(closed), True)),
         ]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayes_pm.assessment.checks.replicas import History, Portion
-from bayes_pm.events.intervals import FIRST_PM
+from bayes_pm.events.intervals import FIRST_PM, REPLACE
 
 _CLEAR = 2.0  # as a normal score
 _MANY = 0.1  # of the failures
@@ -12,11 +12,11 @@ _MANY = 0.1  # of the failures
 def postponement(history: History) -> float:
     """Return the log-rank score for PM coming later in a cycle that has had a failure.
 
-    A cycle runs from a PM, or a unit's start, to the next. Where PM keeps to dates the score is
-    about standard normal, whatever the failure process.
+    A cycle runs from a PM, a replacement or a unit's start to the next. Where PM keeps to dates
+    the score is about standard normal, whatever the failure process.
     """
     intervals = history.intervals
-    is_pm = intervals.action >= FIRST_PM
+    is_pm = (intervals.action >= FIRST_PM) | (intervals.action == REPLACE)
     closes = is_pm | history.last
     opens = np.flatnonzero(np.roll(closes, 1))
     began, span = history.start[opens], max(intervals.end.max(), np.finfo(float).tiny)
@@ -37,7 +37,10 @@ def schedule_doubt(portion: Portion) -> str:
     history = portion.history
     if abs(postponement(history)) > _CLEAR:
         return "the log's PM dates depend on its failures"
-    has_pm = (history.intervals.action >= FIRST_PM).any()
+    intervals = history.intervals
+    if ((intervals.action == REPLACE) & np.roll(history.failed, 1) & (intervals.width == 0)).any():
+        return "some of the log's replacements were made because of a failure"
+    has_pm = ((intervals.action >= FIRST_PM) | (intervals.action == REPLACE)).any()
     if has_pm and portion.stops_at_failure.sum() > max(_MANY * history.failed.sum(), 1):
         return "many records stop at a failure, so their later PM dates are unknown"
     return ""

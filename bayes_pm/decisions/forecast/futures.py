@@ -17,10 +17,13 @@ from bayes_pm.decisions.pricing.cohort import Cohort, Unit, check_start
 from bayes_pm.decisions.pricing.current_state import in_service
 from bayes_pm.decisions.pricing.problem import fixed_plan
 from bayes_pm.errors import InputError, warn
+from bayes_pm.events.intervals import CM, FIRST_PM, REPLACE
 from bayes_pm.inference.fits.fit import Fit
 from bayes_pm.inference.fits.population import known_units
 from bayes_pm.parallel import Seed, child_seed, resolve_seed
-from bayes_pm.process.kernels import paths
+from bayes_pm.process.kernels.setup import AT_FIRST_ACTION, MAX_PLANNED, RUNAWAY
+from bayes_pm.process.kernels.tally import CUT_SHORT, PMS, REPLACEMENTS
+from bayes_pm.process.simulation import Events
 
 _SAMPLES, _LEAST_SAMPLES = 2000, 200
 _CELLS = 100_000_000  # samples × units × times that are kept
@@ -54,7 +57,7 @@ class _Request:
 
 def _events(
     request: _Request, plan: Plan, horizon: float, samples: int, seed: int
-) -> Iterator[tuple[slice, Floats, Floats, float]]:
+) -> Iterator[tuple[slice, Events, Floats, float]]:
     """Yield samples a few at a time: their rows, events, tallies and the limit on failures."""
     rng, done, spent = np.random.default_rng(seed), 0, 0
     for fit, draws in beliefs.share_draws(request.belief, samples):
@@ -70,9 +73,9 @@ def _events(
                     f"The forecast would take over {_MOST_EVENTS:,} events. Check that the horizon "
                     "is in the log's time unit, or take fewer samples or units."
                 )
-            if tally[:, paths.CUT_SHORT].any():
+            if tally[:, CUT_SHORT].any():
                 raise InputError(
-                    f"The plan calls for over {paths.MAX_PLANNED:,} actions within the horizon, or "
+                    f"The plan calls for over {MAX_PLANNED:,} actions within the horizon, or "
                     "its rule returns a negative time. Check the settings' time unit."
                 )
             yield slice(done, done + len(own)), events, tally, simulation.max_failures
@@ -88,14 +91,16 @@ def _next_actions(request: _Request, plan: Plan, seed: int) -> tuple[Floats, lis
     immortal = {**cohort.population.values, "log_multiplier": np.full(cohort.size, -np.inf)}
     far = max([_FAR_AHEAD * cohort.life, *(2 * time for time, _ in plan.dates)])
     simulation = cohort.simulation(
-        plan, far, replace(cohort.population, values=immortal), ending=paths.AT_FIRST_ACTION
+        plan, far, replace(cohort.population, values=immortal), ending=AT_FIRST_ACTION
     )
     events, _ = simulation.record(seed)
     due, kinds = np.full(cohort.size, np.inf), [""] * cohort.size
     names = fit.model.process.pm_types or ("PM",)
-    for job, time, kind in events:
-        due[int(job)] = time
-        kinds[int(job)] = "replacement" if kind == paths.REPLACEMENT else names[int(kind) - 1]
+    for job, time, action in events.tolist():
+        due[job], kinds[job] = (
+            time,
+            "replacement" if action == REPLACE else names[action - FIRST_PM],
+        )
     return due, kinds
 
 
@@ -172,15 +177,15 @@ def forecast(
     first = np.full((samples, size), np.inf)
     planned, limit = np.zeros((2, samples, size), dtype=np.int32), 0.0
     for rows, events, tally, limit in _events(request, plan, horizon, samples, seed):  # noqa: B007
-        jobs, steps = events[:, 0].astype(np.int64), np.searchsorted(grid, events[:, 1])
-        failed, block = events[:, 2] == 0, counts[rows].reshape(-1, len(grid))
+        jobs, steps = events["path"], np.searchsorted(grid, events["time"])
+        failed, block = events["action"] == CM, counts[rows].reshape(-1, len(grid))
         cells = jobs * len(grid) + np.minimum(steps, len(grid) - 1)
         block[:] = np.bincount(cells[failed], minlength=block.size).reshape(block.shape)
-        block.reshape(-1)[cells[events[:, 2] == paths.RUNAWAY]] = np.inf
+        block.reshape(-1)[cells[events["action"] == RUNAWAY]] = np.inf
         np.cumsum(block, axis=1, out=block)
-        np.minimum.at(first[rows].reshape(-1), jobs[failed], events[failed, 1])
-        planned[0, rows] = tally[:, paths.ACTIONS + 4 :: 2].sum(axis=1).reshape(-1, size)
-        planned[1, rows] = tally[:, paths.ACTIONS].reshape(-1, size)
+        np.minimum.at(first[rows].reshape(-1), jobs[failed], events["time"][failed])
+        planned[0, rows] = tally[:, PMS::2].sum(axis=1).reshape(-1, size)
+        planned[1, rows] = tally[:, REPLACEMENTS].reshape(-1, size)
 
     due, kinds = _next_actions(request, plan, seed)
     by_sample = ("sample", "unit")

@@ -14,11 +14,13 @@ from bayes_pm.decisions.pricing import beliefs
 from bayes_pm.decisions.pricing.cohort import MOST_PATIENCE, Cohort
 from bayes_pm.decisions.pricing.problem import fixed_plan
 from bayes_pm.errors import InputError
+from bayes_pm.events.intervals import CM, FIRST_PM, REPLACE
 from bayes_pm.events.log import EventLog
 from bayes_pm.inference.fits.population import new_units
 from bayes_pm.inference.fits.replicates import refuse_runaway, untied
 from bayes_pm.parallel import Seed, resolve_seed
-from bayes_pm.process.kernels import paths
+from bayes_pm.process.kernels.setup import MAX_PLANNED
+from bayes_pm.process.kernels.tally import CUT_SHORT
 
 _MOST_EVENTS = 20_000_000
 _PILOT_UNITS = 20
@@ -51,7 +53,7 @@ def simulate(
     Returns
     -------
     EventLog
-        A replacement ends unit ``3`` and starts unit ``3.2``.
+        With ``n_units`` units. A replacement is a ``REPLACE`` event, after which the unit is new.
 
     Raises
     ------
@@ -78,27 +80,18 @@ def simulate(
         raise InputError(f"That is over {_MOST_EVENTS:,} events. Take fewer units or less time.")
     events, tally = cohort.simulation(plan, horizon).record(seed)
     refuse_runaway(events, names)
-    if tally[:, paths.CUT_SHORT].any():
-        raise InputError(
-            f"The plan calls for over {paths.MAX_PLANNED:,} actions. Check its settings."
-        )
+    if tally[:, CUT_SHORT].any():
+        raise InputError(f"The plan calls for over {MAX_PLANNED:,} actions. Check its settings.")
 
-    ends = np.column_stack([np.arange(n_units), np.full(n_units, horizon), np.zeros(n_units)])
-    ends[:, 2] = paths.REPLACEMENT
-    events[:, 1] = untied(events)
-    rows = pd.DataFrame(np.vstack([events, ends]), columns=["job", "time", "kind"])
-    rows = rows.sort_values("job", kind="stable").astype({"job": int, "kind": int})
-    closes = rows["kind"] == paths.REPLACEMENT
-    life = closes.groupby(rows["job"]).cumsum() - closes + 1
-    born = rows["time"].where(closes).groupby(rows["job"]).shift().groupby(rows["job"]).ffill()
-    unit = (rows["job"] + 1).astype(str) + ("." + life.astype(str)).where(life > 1, "")
-    kinds = chosen.model.process.pm_types or ("PM",)
+    actions, units = events["action"], np.array(names)
+    labels = np.select([actions == CM, actions == REPLACE], ["CM", "REPLACE"], "PM")
+    kinds = np.array(chosen.model.process.pm_types or ("PM",))
     return EventLog.from_arrays(
-        unit,
-        rows["time"] - born.fillna(0),
-        np.select([closes, rows["kind"] == 0], ["END", "CM"], "PM"),
-        pm_type=np.array(kinds)[np.maximum(rows["kind"] - 1, 0)],
+        np.append(units[events["path"]], units),
+        np.append(untied(events), np.full(n_units, horizon)),
+        np.append(labels, ["END"] * n_units),
+        pm_type=np.append(kinds[np.maximum(actions - FIRST_PM, 0)], [""] * n_units),
         pm_types=chosen.model.process.pm_types or None,
-        covariates=pd.DataFrame(dict(covariates), index=unit.unique()) if covariates else None,
+        covariates=pd.DataFrame(dict(covariates), index=names) if covariates else None,
         time_unit=beliefs.time_unit_of(fit),
     )

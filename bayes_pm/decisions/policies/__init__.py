@@ -24,7 +24,7 @@ from bayes_pm.decisions.policies.rules import (
     ReplaceAtPM,
     VirtualAgeLimit,
 )
-from bayes_pm.process.kernels.triggers import UnitView
+from bayes_pm.process.kernels.rules import UnitView
 
 __all__ = [
     "AgeBased",

@@ -6,18 +6,16 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from datetime import datetime
-from functools import cache
-from typing import Any
 
-import numba
 import numpy as np
 
 from bayes_pm.errors import InputError
+from bayes_pm.events.intervals import FIRST_PM, REPLACE
 from bayes_pm.inference.spec.model_spec import ModelSpec
-from bayes_pm.process.catalogue import Process
-from bayes_pm.process.kernels.paths import REPLACEMENT
-from bayes_pm.process.kernels.triggers import RULE_SETTINGS, RULE_SIGNATURE, Triggers, UnitView
-from bayes_pm.process.simulation import Population, Schedule
+from bayes_pm.process.kernels.rules import RULE_SETTINGS, UnitView
+from bayes_pm.process.kernels.triggers import Triggers
+from bayes_pm.process.process import Process
+from bayes_pm.process.simulation import Population, Schedule, planned_dates
 
 _LOWEST_WINS = ("replace_at", "cycles", "age_limit", "intensity_limit", "failure_probability")
 # Fields that only make sense together, led by the one that switches them on.
@@ -152,9 +150,10 @@ class Plan:
 
     def schedule(self, process: Process, planner: Population | None, min_gap: float) -> Schedule:
         """Lay the plan out for the simulator."""
-        positions = {kind: process.pm_position(kind) for kind in self.pm_types}
-        dates = [(time, positions.get(kind, 1), 1.0) for time, kind in self.dates]
-        action = positions.get(self.pm_type, 1)
+        actions = {kind: process.pm_action(kind) for kind in self.pm_types}
+        times = [time for time, _ in self.dates]
+        dates = planned_dates(times, [actions.get(kind, FIRST_PM) for _, kind in self.dates])
+        action = actions.get(self.pm_type, FIRST_PM)
         probability = self.failure_probability
         triggers = Triggers(
             period=self.period,
@@ -162,7 +161,7 @@ class Plan:
             replace_at=self.replace_at,
             cycles=self.cycles,
             failure_count=self.failure_count,
-            failure_action=REPLACEMENT if self.failure_replaces else action,
+            failure_action=REPLACE if self.failure_replaces else action,
             pm_action=action,
             delay=self.delay,
             slope=self.slope,
@@ -171,25 +170,6 @@ class Plan:
             hazard_limit=-math.log1p(-probability) if probability < 1 else math.inf,
             min_gap=self.min_gap or min_gap,
             watches=self.watches,
-            custom_rule=0 if self.rule is None else _compiled(self.rule).address,
             rule_settings=(*self.rule_settings, 0.0, 0.0, 0.0, 0.0)[:RULE_SETTINGS],
         )
-        return Schedule(np.reshape(dates, (-1, 3)), triggers, planner)
-
-
-@cache  # which also keeps the machine code alive
-def _compiled(rule: Callable[..., float]) -> Any:
-    inner = numba.njit(getattr(rule, "py_func", rule), error_model="numpy")
-
-    def outer(
-        t: float, n: float, f: float, v: float, a: float, b: float, c: float, d: float
-    ) -> Any:
-        return inner(UnitView(t, n, f, v), (a, b, c, d))
-
-    try:
-        return numba.cfunc(RULE_SIGNATURE, error_model="numpy")(outer)
-    except numba.core.errors.NumbaError as error:
-        raise InputError(
-            f"Numba cannot compile the rule {getattr(rule, '__name__', rule)}. Write it as "
-            f"rule(unit, settings) with arithmetic and math only, returning a number.\n{error}"
-        ) from error
+        return Schedule(dates, triggers, planner, self.rule)

@@ -105,8 +105,6 @@ def planning_model(belief: Belief) -> ModelSpec:
 
 def typical_life(belief: Belief) -> float:
     """Return roughly how long a new unit runs before it first fails."""
-    draws = leading_fit(belief).draws
-    if "scale" in draws:
-        return float(np.median(draws["scale"]))
-    steady, slope = np.exp(-np.median(draws["log_rate"])), np.median(draws["slope"])
-    return float(np.log1p(slope * steady) / slope if slope > 0 else steady)
+    fit = leading_fit(belief)
+    baseline = fit.model.process.baseline
+    return baseline.typical_life({name: np.median(fit.draws[name]) for name in baseline.parameters})

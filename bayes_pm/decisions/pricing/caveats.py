@@ -14,7 +14,7 @@ from bayes_pm.decisions.pricing.current_state import ended_early, ends_since, in
 from bayes_pm.decisions.pricing.estimate import Estimate
 from bayes_pm.decisions.pricing.problem import Problem
 from bayes_pm.display import number, per, percent, plural, quoted, span
-from bayes_pm.events.intervals import FIRST_PM
+from bayes_pm.events.intervals import FIRST_PM, REPLACE
 from bayes_pm.events.log import SECONDS, EventLog
 from bayes_pm.inference.spec.structure import unseen_effects
 
@@ -141,8 +141,20 @@ def stretches(log: EventLog) -> tuple[np.ndarray, np.ndarray]:
     """The length of each run between PMs, and whether a PM ends it."""
     intervals = log.intervals
     is_pm = intervals.action >= FIRST_PM
-    closes = is_pm | intervals.last
+    closes = is_pm | (intervals.action == REPLACE) | intervals.last
     return np.diff(np.cumsum(intervals.width)[closes], prepend=0), is_pm[closes]
+
+
+def _oldest(log: EventLog) -> float:
+    """The longest time in service that the log shows."""
+    intervals = log.intervals
+    born = intervals.first | (np.roll(intervals.action, 1) == REPLACE)
+    starts = np.where(
+        intervals.first,
+        -log.units["age"].fillna(0).to_numpy()[intervals.unit],
+        np.roll(intervals.end, 1),
+    )
+    return float((intervals.end[np.roll(born, -1)] - starts[born]).max())
 
 
 def extrapolation_warnings(belief: Belief, plan: Plan, horizon: float | None) -> list[str]:
@@ -151,7 +163,7 @@ def extrapolation_warnings(belief: Belief, plan: Plan, horizon: float | None) ->
     if log is None or all(fit.method == "prior" for _, fit in belief.components):
         return []
     found, (lengths, by_pm) = [], stretches(log)
-    watched = float((log.units["end"] + log.units["age"].fillna(0)).max())
+    watched = _oldest(log)
     life = min(plan.replace_at, horizon or math.inf)
     # A count ends a life at no set age, unless PM keeps restarting it.
     by_count = plan.replaces and (plan.cycles < math.inf or not plan.pm_types)

@@ -12,15 +12,13 @@ import numpy as np
 
 from bayes_pm.arrays import Floats, Integers
 from bayes_pm.decisions.policies.plan import Plan
-from bayes_pm.decisions.pricing.current_state import in_service, seconds_in, standing
+from bayes_pm.decisions.pricing.current_state import in_service, places_on_plan, seconds_in
 from bayes_pm.errors import InputError
 from bayes_pm.events.log import EventLog
 from bayes_pm.inference.fits.fit import Fit
 from bayes_pm.inference.fits.population import known_units, new_units, units_differ
 from bayes_pm.inference.spec.model_spec import ModelSpec
 from bayes_pm.inference.spec.structure import Structure
-from bayes_pm.process import effects
-from bayes_pm.process.kernels import paths
 from bayes_pm.process.simulation import Population, Simulation
 
 Unit = str | Mapping[str, Any] | None
@@ -121,7 +119,7 @@ class Cohort:
         length = length if length < math.inf else plan.period
         gap = self.life if self.fit.log is None else min(self.life, self.fit.structure.time_scale)
         patience = _PATIENCE * length / gap if length < math.inf else 0
-        if self.fit.model.process.effects[0].code not in (effects.GEOMETRIC, effects.GFRR):
+        if not self.fit.model.process.effects[0].can_explode:
             patience = max(patience, self.patience)
         return round(min(max(patience, _LEAST_PATIENCE), MOST_PATIENCE))
 
@@ -132,7 +130,7 @@ class Cohort:
         planner, planner_states = self._planner(plan) if plan.watches else (None, None)
         schedule = plan.schedule(self.fit.model.process, planner, self.min_gap(plan))
         if plan.origin is not None:
-            schedule.dates[:, paths.DATE] /= seconds_in(self.fit.log if self.from_now else None)
+            schedule.dates["time"] /= seconds_in(self.fit.log if self.from_now else None)
         limit = self.failure_limit(plan, horizon)
         simulation = Simulation.from_new(
             population or self.population, schedule, horizon, max_failures=limit, **options
@@ -140,9 +138,9 @@ class Cohort:
         if not self.from_now:
             return simulation
         assert self.units is not None
-        by_unit = standing(self._log, self.fit.model.process, plan, schedule.dates[:, paths.DATE])
-        columns = {column: values[self.units.ravel()] for column, values in by_unit.items()}
-        return simulation.from_states(self._states, planner_states).starting(columns)
+        by_unit = places_on_plan(self._log, self.fit.model.process, plan, schedule.dates["time"])
+        places = {name: values[self.units.ravel()] for name, values in by_unit.items()}
+        return simulation.from_states(self._states, planner_states).placed(**places)
 
     @property
     def _log(self) -> EventLog:

@@ -10,7 +10,7 @@ from bayes_pm.arrays import Floats
 from bayes_pm.display import Displayable, number
 from bayes_pm.errors import InputError
 from bayes_pm.inference.priors.prior import Prior, as_prior
-from bayes_pm.inference.spec.scalars import within
+from bayes_pm.inference.spec.scalars import SPREAD, within
 
 _BY_TYPE = ("pm", "pm_duration")
 
@@ -60,7 +60,7 @@ class Costs(Displayable):
         priors = {}
         for name, value in self._entries():
             try:
-                priors[name] = within(name, "spread", as_prior(value), (0.0, np.inf))
+                priors[name] = within(name, SPREAD, as_prior(value), SPREAD.bounds)
             except InputError as error:
                 raise InputError(
                     f"Costs has {name}={value!r}. Give a finite number, zero or more, or a PreliZ "

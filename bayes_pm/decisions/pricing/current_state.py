@@ -9,10 +9,9 @@ from numpy.typing import NDArray
 from bayes_pm.arrays import Floats, Integers
 from bayes_pm.decisions.policies.plan import Plan
 from bayes_pm.errors import InputError
-from bayes_pm.events.intervals import CM, FIRST_PM
+from bayes_pm.events.intervals import CM, FIRST_PM, REPLACE
 from bayes_pm.events.log import SECONDS, EventLog
-from bayes_pm.process.catalogue import Process
-from bayes_pm.process.kernels import paths
+from bayes_pm.process.process import Process
 
 _EARLY = 0.05  # of the log's span: an end this long before the last is a retirement
 
@@ -56,8 +55,8 @@ def _since(log: EventLog, rows: NDArray[np.bool_], amounts: NDArray) -> Floats:
     return np.bincount(unit, amounts * (np.arange(len(unit)) > last[unit]), len(last))
 
 
-def standing(log: EventLog, process: Process, plan: Plan, dates: Floats) -> dict[int, Floats]:
-    """Return each unit's counters and place on the calendar, by column of the simulator's start.
+def places_on_plan(log: EventLog, process: Process, plan: Plan, dates: Floats) -> dict[str, Floats]:
+    """Return each unit's counters and place on the calendar, as fields of the simulator's `Place`.
 
     The calendar goes on from the last PM that was done. One that is overdue falls due at once.
     """
@@ -71,12 +70,9 @@ def standing(log: EventLog, process: Process, plan: Plan, dates: Floats) -> dict
 
     planned = {process.pm_position(kind) for kind in plan.pm_types}
     positions = [process.pm_position(kind) for kind in log.pm_types]
-    perfect = [
-        k
-        for k, p in enumerate(positions)
-        if process.effects[p].name == "perfect" and p not in planned
-    ]
-    renewed = np.isin(intervals.action - FIRST_PM, perfect)  # that is how a log shows replacement
+    perfect = [k for k, p in enumerate(positions) if process.effects[p].renews and p not in planned]
+    # A log may also show replacement as a perfect PM that the plan does not do.
+    renewed = (intervals.action == REPLACE) | np.isin(intervals.action - FIRST_PM, perfect)
     is_pm = intervals.action >= FIRST_PM
     first_life = np.bincount(intervals.unit, renewed, log.n_units) == 0
     service = (
@@ -102,9 +98,9 @@ def standing(log: EventLog, process: Process, plan: Plan, dates: Floats) -> dict
             done * 1.0,
         )
     return {
-        paths.IN_SERVICE: service,
-        paths.PMS: _since(log, renewed, is_pm),
-        paths.RECENT_FAILURES: _since(log, is_pm, intervals.action == CM),
-        paths.CALENDAR: phase,
-        paths.NEXT_DATE: following,
+        "in_service": service,
+        "pms": _since(log, renewed, is_pm),
+        "recent_failures": _since(log, is_pm | renewed, intervals.action == CM),
+        "calendar": phase,
+        "next_date": following,
     }

@@ -10,7 +10,7 @@ import numpy as np
 from bayes_pm.arrays import Floats
 from bayes_pm.decisions.pricing.objective import Objective
 from bayes_pm.decisions.pricing.tallies import Tallies
-from bayes_pm.process.kernels import paths
+from bayes_pm.process.kernels import setup, tally
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,41 +95,41 @@ def price(
 ) -> Estimate:
     """Price tallies. ``prices`` and ``durations`` have a row a draw and a column an action."""
     t = tallies.values
-    counts, duration = t[..., paths.ACTIONS :: 2], t[..., paths.DURATION]
+    counts, duration = t[..., tally.ACTIONS :: 2], t[..., tally.DURATION]
     with np.errstate(all="ignore"):
         down = _weighed(counts, durations)
         worth, time = counts, duration
         if objective.discount:
-            worth, time = t[..., paths.ACTIONS + 1 :: 2], t[..., paths.DISCOUNTED_DURATION]
+            worth, time = t[..., tally.ACTIONS + 1 :: 2], t[..., tally.DISCOUNTED_DURATION]
         elif objective.horizon is None:  # over a set running time, being down must not look cheap
             time = duration + down
         cost, noise = _ratio(_weighed(worth, prices), time)
-        cost = np.where(t[..., paths.CUT_SHORT].any(axis=-1), np.nan, cost)
+        cost = np.where(t[..., tally.CUT_SHORT].any(axis=-1), np.nan, cost)
         cost = np.where(np.isinf(counts[..., 1]).any(axis=-1), np.inf, cost)
         size = cost.shape[1]
         noise = noise.mean(axis=1) / size
         if 1 < size < fleet_size:
             noise = noise + np.nan_to_num(cost.var(axis=1, ddof=1)) * (1 / size - 1 / fleet_size)
         elapsed = (duration + down).sum(axis=-1)
-        stretches = t[..., paths.STRETCHES].sum(axis=-1)
+        stretches = t[..., tally.STRETCHES].sum(axis=-1)
         by_draw = (
             cost.mean(axis=1),
             noise,
             time.mean(axis=(1, 2)),
             (down.sum(axis=-1) / elapsed).mean(axis=1),
             (counts[..., 1].sum(axis=-1) / elapsed).mean(axis=1),
-            (t[..., paths.CLEAN_STRETCHES].sum(axis=-1) / np.maximum(stretches, 1e-9)).mean(axis=1),
-            t[..., paths.RUNAWAYS].mean(axis=(1, 2)),
-            t[..., paths.UNSETTLED].mean(axis=(1, 2)),
+            (t[..., tally.CLEAN_STRETCHES].sum(axis=-1) / np.maximum(stretches, 1e-9)).mean(axis=1),
+            t[..., tally.RUNAWAYS].mean(axis=(1, 2)),
+            t[..., tally.UNSETTLED].mean(axis=(1, 2)),
             _work(tallies),
         )
     return Estimate(*(np.broadcast_to(values, len(prices)) for values in by_draw))
 
 
 def _work(tallies: Tallies) -> Floats:
-    counts = tallies.values[..., paths.ACTIONS :: 2]
+    counts = tallies.values[..., tally.ACTIONS :: 2]
     if tallies.exact:
         return np.zeros(len(counts))
     # A steady state is reached, and its pilot run, before anything is counted.
-    overhead = 1.5 if tallies.ending == paths.IN_STEADY_STATE else 1.0
+    overhead = 1.5 if tallies.ending == setup.IN_STEADY_STATE else 1.0
     return 2 + overhead * np.minimum(counts, 1e5).sum(axis=-1).mean(axis=(1, 2))

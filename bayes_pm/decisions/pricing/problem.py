@@ -15,12 +15,12 @@ from bayes_pm.decisions.pricing import beliefs
 from bayes_pm.decisions.pricing.cohort import Cohort, check_start
 from bayes_pm.decisions.pricing.costs import Costs
 from bayes_pm.decisions.pricing.estimate import Estimate, price
-from bayes_pm.decisions.pricing.long_run import NoLongRunRate
 from bayes_pm.decisions.pricing.objective import Objective
 from bayes_pm.decisions.pricing.tallies import tally_cohort
 from bayes_pm.errors import InputError
 from bayes_pm.inference.spec.model_spec import ModelSpec
 from bayes_pm.parallel import child_seed
+from bayes_pm.process.steady_state.long_run import NoLongRunRate
 
 MAX_DRAWS = 4096
 _LEAST_DRAWS = 256

@@ -21,12 +21,12 @@ from bayes_pm.decisions.policies.calendar import MAX_DATES
 from bayes_pm.decisions.pricing import beliefs
 from bayes_pm.decisions.pricing.caveats import stretches
 from bayes_pm.decisions.pricing.evaluation import FINAL_EVENTS, Evaluation
-from bayes_pm.decisions.pricing.long_run import NoLongRunRate
 from bayes_pm.decisions.pricing.problem import Problem
 from bayes_pm.decisions.search.settings import example_of, search
 from bayes_pm.display import Displayable, number, percent, rate_in_words
 from bayes_pm.events.intervals import FIRST_PM
 from bayes_pm.events.log import EventLog
+from bayes_pm.process.steady_state.long_run import NoLongRunRate
 
 _NOTABLE_ERROR, _TRIFLE = 0.01, 0.0005  # shares of a cost
 _SAFEGUARDED_LIVES = np.r_[np.geomspace(1 / 16, 1, 17)[:-1], 1:31]  # in PM intervals

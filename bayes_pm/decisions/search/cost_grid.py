@@ -18,9 +18,9 @@ from bayes_pm.arrays import Floats
 from bayes_pm.decisions.policies import OnDates, Policy, Sequential
 from bayes_pm.decisions.policies.calendar import MAX_DATES
 from bayes_pm.decisions.pricing.estimate import Estimate
-from bayes_pm.decisions.pricing.long_run import NoLongRunRate
 from bayes_pm.decisions.pricing.problem import INFEASIBLE, Problem
 from bayes_pm.decisions.search.smoothing import smoothed
+from bayes_pm.process.steady_state.long_run import NoLongRunRate
 
 _EVENTS = 80_000  # for each point of the grid and each of two sets of random numbers
 _OCTAVES = 4

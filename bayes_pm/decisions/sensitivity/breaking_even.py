@@ -121,9 +121,10 @@ def _searched(
     question: Question, parameter: str | None, between: Any
 ) -> tuple[str, tuple[float, float]]:
     """Return the input to move and its range, which by default are those of the PM quality."""
-    kinds = {n: (kind, effect) for n, kind, effect in question.fit.model.process.qualities()}
+    process = question.fit.model.process
+    owners = {name: position for name, _, position in process.qualities()}
     if parameter is None:
-        names = [name for name, (_, effect) in kinds.items() if effect > 0]
+        names = [name for name, position in owners.items() if position > 0]
         if len(names) != 1:
             raise InputError(
                 f"The model's PM qualities are: {', '.join(names) or 'none'}. Name what to move, "
@@ -134,10 +135,13 @@ def _searched(
         raise InputError(f"parameter is {parameter!r}. Give one name, such as 'rho_pm'.")
     if between is not None:
         return parameter, checked_range(parameter, between)
-    if parameter not in kinds:
+    kind = process.kinds[parameter] if parameter in owners else None
+    if kind is not None and math.isfinite(np.ptp(kind.usual_bounds)):
+        return parameter, kind.usual_bounds
+    if kind is None or not kind.is_positive or kind.neutral != 1 - kind.time:
         raise InputError(f"Give the range of {parameter} to search, as in between=(1, 50).")
-    usual = {"rho": (0.0, 1.0), "theta": (0.8, 4.0), "eta": (0.0, 2 * question.problem().life)}
-    return parameter, usual[kinds[parameter][0]]
+    # It is a time that does nothing at 0, or a factor that does nothing at 1.
+    return parameter, (0.0, 2 * question.problem().life) if kind.time else (0.8, 4.0)
 
 
 def break_even(

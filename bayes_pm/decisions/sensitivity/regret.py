@@ -16,7 +16,6 @@ from bayes_pm.arrays import Floats
 from bayes_pm.decisions.policies import NoPM, Policy
 from bayes_pm.decisions.pricing.costs import Costs
 from bayes_pm.decisions.pricing.evaluation import FINAL_EVENTS
-from bayes_pm.decisions.pricing.long_run import NoLongRunRate
 from bayes_pm.decisions.pricing.problem import Problem
 from bayes_pm.decisions.search.decision import decide
 from bayes_pm.decisions.search.settings import search
@@ -33,6 +32,7 @@ from bayes_pm.display import Plottable, rate_in_words
 from bayes_pm.errors import InputError
 from bayes_pm.inference.fits.fit import Fit
 from bayes_pm.parallel import Seed, run_tasks
+from bayes_pm.process.steady_state.long_run import NoLongRunRate
 
 CHOICE, REFERENCE = "least regret", "reference"
 _MOST_WARNINGS = 3

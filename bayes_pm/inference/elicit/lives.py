@@ -13,12 +13,13 @@ from bayes_pm.display import number
 from bayes_pm.errors import InputError, warn
 from bayes_pm.inference.priors.prior import Prior, as_prior
 from bayes_pm.inference.priors.scores import normal_scores
+from bayes_pm.process.catalogue import find_baseline
+from bayes_pm.process.process import BaselineLike
 
 _LEVELS = np.array([0.05, 0.5, 0.95])
 # Two equally firm statements can be met by a shape that is certain, which nobody means.
 _LEAST_DOUBT = 0.1
 _MISFIT = 0.2  # of a statement's width, on the log scale
-_LOG_HAZARDS = np.linspace(-24, 3.5, 56)  # nodes for the mean life
 
 
 def share_failed(name: str) -> float | None:
@@ -33,18 +34,6 @@ def share_failed(name: str) -> float | None:
         f"There is no life called {name!r}. Use median, mean, or b10 for the age by which 10% of "
         "units have failed (b1 to b99)."
     )
-
-
-def _log_life(baseline: str, share: float | None, level: Floats, wear: Floats) -> Floats:
-    """``level`` is log(scale) or −log_rate, and ``wear`` is the shape or the slope."""
-    if baseline == "weibull":
-        if share is None:
-            return level + special.gammaln(1 + 1 / wear)
-        return level + np.log(-np.log1p(-share)) / wear
-    hazards = np.exp(_LOG_HAZARDS) if share is None else np.array([-np.log1p(-share)])
-    weights = hazards * np.exp(-hazards)
-    times = np.logaddexp(0, np.log(np.outer(wear, hazards)) + level[:, None]) / wear[:, None]
-    return np.log(times @ weights / weights.sum())
 
 
 def _statements(lives: Mapping[str, Any]) -> dict[str, Floats]:
@@ -69,11 +58,20 @@ def life_priors(
     lives: Mapping[str, Any],
     *,
     shape: Any = None,
-    baseline: str = "weibull",
+    baseline: BaselineLike,
     rising: bool = False,
 ) -> dict[str, Prior]:
-    if baseline not in ("weibull", "loglinear") or (shape is not None and baseline != "weibull"):
-        raise InputError("baseline must be 'weibull' or 'loglinear'; only the first has a shape.")
+    curve = find_baseline(baseline)
+    if curve.life_roles is None:
+        raise InputError(
+            f"Statements about life cannot set the priors of {curve.name!r}. State a prior for "
+            f"each of {', '.join(curve.parameters)}."
+        )
+    if shape is not None and curve.power_law is None:
+        raise InputError(f"{curve.name!r} has no shape. State a second life instead.")
+    level, wear = curve.life_roles
+    level_kind, wear_kind = curve.parameters[level], curve.parameters[wear]
+    least_wear = curve.bounds_of(wear, rising)[0]
     stated = _statements(lives)
     if len(stated) < (2 if shape is None else 1):
         raise InputError(
@@ -89,22 +87,19 @@ def life_priors(
     def wear_prior(x: Floats) -> Prior:
         if given is not None:
             return given
-        if baseline == "loglinear":
-            return Prior.of("LogNormal", mu=x[2] - typical, sigma=x[3])
-        prior = Prior.of("LogNormal", mu=x[2], sigma=x[3])
-        return prior.truncated(1, np.inf) if rising else prior
+        prior = Prior.of("LogNormal", mu=x[2] + wear_kind.time * typical, sigma=x[3])
+        return prior.truncated(least_wear, np.inf) if least_wear > 0 else prior
 
     def implied(x: Floats) -> Floats:
-        level = typical + x[0] + x[1] * scores[:, 0]
-        wear = wear_prior(x).ppf(special.ndtr(scores[:, 1]))
-        lives = [_log_life(baseline, share_failed(name), level, wear) for name in stated]
+        log_levels = typical + x[0] + x[1] * scores[:, 0]
+        wears = wear_prior(x).ppf(special.ndtr(scores[:, 1]))
+        lives = [curve.log_life(share_failed(name), log_levels, wears) for name in stated]
         return np.quantile(lives, _LEVELS, axis=1).T
 
     x = _solve(implied, stated, 4 if given is None else 2)
-    if baseline == "loglinear":
-        log_rate = Prior.of("Normal", mu=-typical - x[0], sigma=x[1])
-        return {"log_rate": log_rate, "slope": wear_prior(x)}
-    return {"shape": wear_prior(x), "scale": Prior.of("LogNormal", mu=typical + x[0], sigma=x[1])}
+    family, centre = "Normal" if level_kind.log else "LogNormal", level_kind.time * (typical + x[0])
+    priors = {level: Prior.of(family, mu=centre, sigma=x[1]), wear: wear_prior(x)}
+    return {name: priors[name] for name in curve.parameters}
 
 
 def _solve(implied: Callable[[Floats], Floats], stated: dict[str, Floats], size: int) -> Floats:
@@ -143,7 +138,7 @@ def life(
         ``b99``), in the log's time unit. Give two or more, or one and ``shape``.
     shape : float or PreliZ distribution, optional
         The Weibull shape, if the expert has a view of it.
-    baseline : {"weibull", "loglinear"}
+    baseline : {"weibull", "loglinear", "lognormal"}
         The log-linear slope is taken to be positive.
     rising : bool
         Keep the fitted shape above 1, as ``canfield`` and the ``ari`` effects need.
@@ -151,7 +146,7 @@ def life(
     Returns
     -------
     dict
-        PreliZ distributions for ``shape`` and ``scale``, or for ``log_rate`` and ``slope``.
+        PreliZ distributions for the baseline's two parameters.
 
     Examples
     --------

@@ -1,5 +1,6 @@
 """Read a panel of experts from a table with one statement a row."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from bayes_pm.events.table import Table
 from bayes_pm.events.vocabulary import conversion, name_key, standard_unit, unit_in_header, words
 from bayes_pm.inference.elicit.panel import Panel
 from bayes_pm.inference.elicit.written import LIFE_SUFFIX, Belief, read_belief, with_baseline
+from bayes_pm.process.catalogue import kind_named
 
 _HEADERS = {
     "expert": "expert expertname name engineer assessor who",
@@ -105,9 +107,12 @@ def _time_factor(row: pd.Series, time_unit: str | None) -> float:
     name, unit = row["parameter"], row["unit"]
     if unit == "%":
         return 0.01
-    if not unit or not (name == "scale" or name.startswith("eta_") or name.endswith(LIFE_SUFFIX)):
-        if unit and (name in ("log_rate", "slope") or name.startswith("rho_")):
-            _refuse_unconverted(row, time_unit)
+    kind = found[0] if (found := kind_named(name)) else None
+    if not unit or not (name.endswith(LIFE_SUFFIX) or (kind and kind.time == 1)):
+        # What a user's own parameter measures is not known here.
+        own = kind is None and not re.fullmatch(r"coef_.*|.*_spread", name)
+        if unit and (own or (kind and (kind.time or kind.is_share))):
+            _refuse_unconverted(row, time_unit, bool(kind and kind.is_share))
         return 1.0
     factor = conversion(standard_unit(unit), standard_unit(time_unit))
     if factor is None:
@@ -118,10 +123,10 @@ def _time_factor(row: pd.Series, time_unit: str | None) -> float:
     return factor
 
 
-def _refuse_unconverted(row: pd.Series, time_unit: str | None) -> None:
+def _refuse_unconverted(row: pd.Series, time_unit: str | None, is_share: bool) -> None:
     """Refuse a time unit on a row where it would change the meaning and cannot be applied."""
     name, unit = row["parameter"], standard_unit(row["unit"])
-    if name.startswith("rho_"):
+    if is_share:
         if pd.isna(row["out_of"]) and unit_in_header(row["unit"]):
             raise InputError(
                 f"{name} is a share, not a time in {unit}. Add the age that the action acts on in "

@@ -1,6 +1,5 @@
 """Statements written as plain data, as a TOML file or a spreadsheet has them."""
 
-import math
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -16,7 +15,9 @@ from bayes_pm.inference.elicit.statements import (
 )
 from bayes_pm.inference.priors.prior import Prior, as_prior
 from bayes_pm.inference.priors.variation import Varying, by_group, per_action
-from bayes_pm.inference.spec.scalars import allowed_range
+from bayes_pm.process.catalogue import find_baseline, kind_named
+from bayes_pm.process.parameter import ANY, POSITIVE
+from bayes_pm.process.process import BaselineLike
 
 type Belief = Prior | Varying
 
@@ -57,15 +58,14 @@ def _listed(value: Any, count: int, example: str) -> list[Any]:
 def _bounds(name: str, rising: bool, said: list[Any], options: Mapping[str, Any]) -> Bounds:
     """Return the range of the parameter with this name, once the statement is seen to fit it."""
     values = stated_values("The statement", said, options.get("out_of"))
-    kind = "log_rate" if name == "log_rate" else name.partition("_")[0]
-    if options.get("out_of") is not None and kind != "rho":
+    kind, bounds = kind_named(name, rising) or (None, ANY if name.startswith("coef") else POSITIVE)
+    is_share = kind is not None and kind.is_share
+    if options.get("out_of") is not None and not is_share:
         raise InputError(f"out_of gives a share, so it suits a rho, not {name}.")
     if name.endswith(("_spread", LIFE_SUFFIX)):
-        bounds = 0.0, math.inf
-    elif kind == "rho" and values.min() >= 0:
+        bounds = POSITIVE
+    elif is_share and values.min() >= 0:
         bounds = 0.0, 1.0
-    else:
-        bounds = allowed_range(kind, rising)
     return checked_bounds(options.get("bounds", bounds), values)
 
 
@@ -138,7 +138,9 @@ def read_belief(name: str, statement: Any, rising: bool = False) -> Belief:
     return per_action(read_belief(name, table, rising))
 
 
-def with_baseline(beliefs: Mapping[str, Belief], baseline: str, rising: bool) -> dict[str, Belief]:
+def with_baseline(
+    beliefs: Mapping[str, Belief], baseline: BaselineLike, rising: bool
+) -> dict[str, Belief]:
     """Replace the statements about life, such as ``median_life``, by priors for the baseline."""
     lives = {n.removesuffix(LIFE_SUFFIX): b for n, b in beliefs.items() if n.endswith(LIFE_SUFFIX)}
     rest = {name: belief for name, belief in beliefs.items() if not name.endswith(LIFE_SUFFIX)}
@@ -146,12 +148,16 @@ def with_baseline(beliefs: Mapping[str, Belief], baseline: str, rising: bool) ->
         return rest
     for name in lives:
         share_failed(name)
-    if twice := sorted({"scale", "log_rate", "slope"} & set(rest)):
+    curve = find_baseline(baseline)
+    stated_apart = curve.power_law and curve.power_law.wear
+    if twice := sorted(curve.parameters.keys() & rest.keys() - {stated_apart}):
         raise InputError(f"The statements about life already settle {twice[0]}. Remove one.")
-    return rest | life_priors(lives, shape=rest.get("shape"), baseline=baseline, rising=rising)
+    return rest | life_priors(
+        lives, shape=rest.get(stated_apart or ""), baseline=baseline, rising=rising
+    )
 
 
-def read_priors(table: Any, baseline: str, rising: bool) -> dict[str, Belief]:
+def read_priors(table: Any, baseline: BaselineLike, rising: bool) -> dict[str, Belief]:
     """Return the priors of a table of statements by parameter."""
     beliefs = {}
     for name, statement in checked_table(table).items():

@@ -21,6 +21,7 @@ from bayes_pm.inference.samplers.diagnostics import mixing
 from bayes_pm.inference.spec.model_spec import AnyModel
 from bayes_pm.inference.spec.structure import Structure, unseen_effects
 from bayes_pm.inference.storage.fit_file import FitRecord, write_record
+from bayes_pm.inference.storage.witness import witness
 
 
 def scoring_points(log: EventLog, by: str) -> tuple[Integers, list[Any]]:
@@ -164,7 +165,10 @@ class Fit(Plottable, Generic[AnyModel]):
         return pd.DataFrame(columns, index=list(rows))
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write draws, log and model to one netCDF file, which `load` opens."""
+        """Write draws, log and model to one netCDF file, which `load` opens.
+
+        A baseline or an effect of your own is saved by name, without its code.
+        """
         scalars = self.structure.parameters
         record = FitRecord(
             self.model.to_dict(),
@@ -175,6 +179,7 @@ class Fit(Plottable, Generic[AnyModel]):
             self.random_seed,
             self.settings,
             self.warnings,
+            witness(self.structure, self.draws),
         )
         write_record(record, path)
 

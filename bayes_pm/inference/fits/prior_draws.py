@@ -14,7 +14,6 @@ from bayes_pm.inference.log_posterior import latent_places, values_from_scores
 from bayes_pm.inference.priors.scores import normal_scores
 from bayes_pm.inference.samplers.expert_sides import outside_gaps
 from bayes_pm.inference.spec.model_spec import ModelSpec
-from bayes_pm.inference.spec.scalars import SCALED_DEFAULTS
 from bayes_pm.inference.spec.structure import Structure
 from bayes_pm.parallel import Seed, resolve_seed
 
@@ -35,9 +34,7 @@ def draw_prior[M: ModelSpec](
     if "past_repair" in structure.coords:
         values["initial_age_score"] = _weighted_age_scores(structure, values, rng)
     dataset = labelled_draws(structure, values)
-    unscaled = [
-        n for n, p in structure.parameters.items() if p.is_default and p.kind in SCALED_DEFAULTS
-    ]
+    unscaled = [n for n, p in structure.parameters.items() if p.is_default and p.kind.time]
     warnings = []
     if log is None and unscaled:
         warnings.append(

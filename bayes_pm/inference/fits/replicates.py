@@ -8,13 +8,13 @@ import pandas as pd
 from bayes_pm.arrays import Floats, Integers
 from bayes_pm.display import number
 from bayes_pm.errors import InputError
-from bayes_pm.events.intervals import CM, FIRST_PM, Intervals
+from bayes_pm.events.intervals import CM, FIRST_PM, NO_ACTION, REPLACE, Intervals
 from bayes_pm.events.log import EventLog
 from bayes_pm.inference.fits.fit import Fit
 from bayes_pm.inference.fits.population import initial_ages, known_units
-from bayes_pm.process.compiled.state import State
-from bayes_pm.process.kernels import paths
-from bayes_pm.process.simulation import Schedule, Simulation
+from bayes_pm.process.kernels.setup import RUNAWAY
+from bayes_pm.process.kernels.tally import DURATION
+from bayes_pm.process.simulation import Events, Schedule, Simulation, planned_dates
 
 # A unit watched until its last failure is given up after this many times its logged span.
 PATIENCE = 100
@@ -24,8 +24,8 @@ class Explosion(InputError):
     """A simulated unit failed ever faster, so that its path had to be abandoned."""
 
 
-def replicate_events(fit: Fit, draws: Integers, seed: int) -> tuple[Floats, Floats]:
-    """Run every unit of the fit's log again under each draw, with its logged PM and gaps.
+def replicate_events(fit: Fit, draws: Integers, seed: int) -> tuple[Events, Floats]:
+    """Run every unit of the fit's log again under each draw, with its planned actions and gaps.
 
     A unit is watched as the log watched it: to a fixed time or, if its record stops at a
     failure, to the same number of failures.
@@ -33,8 +33,8 @@ def replicate_events(fit: Fit, draws: Integers, seed: int) -> tuple[Floats, Floa
     Returns
     -------
     failures : ndarray
-        Rows of (job, time, kind): 0 for a failure and `paths.RUNAWAY` where a path was abandoned.
-        Job ``d·n_units + u`` is unit ``u`` under ``draws[d]``.
+        The failures, and a `RUNAWAY` where a path was abandoned.
+        Path ``d·n_units + u`` is unit ``u`` under ``draws[d]``.
     ends : ndarray
         When watching ended, by job.
     """
@@ -53,8 +53,8 @@ def replicate_events(fit: Fit, draws: Integers, seed: int) -> tuple[Floats, Floa
         last_failures=np.where(by_count, failures, np.inf),
         max_failures=max(2_000, 20 * failures.max()),
     ).record(seed)
-    ends = np.where(by_count, tally[:, paths.DURATION].reshape(len(draws), -1), spans).ravel()
-    return events[(events[:, 2] == 0) | (events[:, 2] == paths.RUNAWAY)], ends
+    ends = np.where(by_count, tally[:, DURATION].reshape(len(draws), -1), spans).ravel()
+    return events[np.isin(events["action"], (CM, RUNAWAY))], ends
 
 
 def rerun(
@@ -74,23 +74,19 @@ def rerun(
     """
     assert fit.log is not None
     planned, count = ~intervals.failed, len(draws)
-    pm_effects = map(fit.model.process.pm_position, fit.log.pm_types)
-    actions = np.array([paths.NOTHING] * FIRST_PM + [*pm_effects])[intervals.action]
-    dates = np.column_stack([intervals.operating_end, actions, intervals.scored])[planned]
+    actions = np.where(intervals.action == REPLACE, REPLACE, NO_ACTION)
+    for k, pm_type in enumerate(fit.log.pm_types):
+        actions[intervals.action == FIRST_PM + k] = fit.model.process.pm_action(pm_type)
+    dates = planned_dates(intervals.operating_end, actions, intervals.scored)[planned]
     first_date = np.searchsorted(intervals.unit[planned], np.arange(len(units) + 1))
     ages = np.concatenate([initial_ages(fit, draw)[units] for draw in draws])
     population = known_units(fit, draws, np.tile(units, (count, 1)))
     simulation = Simulation.from_new(population, Schedule(dates), 0.0, max_failures=max_failures)
-    return simulation.starting(
-        {
-            State._fields.index("age"): ages,
-            State._fields.index("clock"): ages,
-            State._fields.index("actions"): ages > 0,
-            paths.NEXT_DATE: np.tile(first_date[:-1], count),
-            paths.END_OF_DATES: np.tile(first_date[1:], count),
-            paths.HORIZON: np.tile(horizons, count),
-            paths.LAST_FAILURE: np.tile(last_failures, count),
-        }
+    return simulation.aged(ages).placed(
+        next_date=np.tile(first_date[:-1], count),
+        end_of_dates=np.tile(first_date[1:], count),
+        horizon=np.tile(horizons, count),
+        last_failure=np.tile(last_failures, count),
     )
 
 
@@ -100,20 +96,20 @@ def _stops_at_failure(log: EventLog) -> np.ndarray:
     return no_end_record & log.intervals.failed[log.intervals.last]
 
 
-def refuse_runaway(events: Floats, names: Sequence[str]) -> None:
+def refuse_runaway(events: Events, names: Sequence[str]) -> None:
     """Refuse to make a log of paths of which one was abandoned."""
-    for job, time, _ in events[events[:, 2] == paths.RUNAWAY][:1]:
+    for job, time, _ in events[events["action"] == RUNAWAY][:1].tolist():
         raise Explosion(
-            f"The process explodes: failures of unit {names[int(job)]!r} come ever faster, without "
+            f"The process explodes: failures of unit {names[job]!r} come ever faster, without "
             f"end, near time {number(time)}. Simulate a shorter time, replace the unit earlier, or "
             "keep theta at or below 1."
         )
 
 
-def untied(events: Floats) -> Floats:
-    """Return the times of rows of (job, time, kind), parting any that rounding has merged."""
-    times = np.maximum(events[:, 1], np.finfo(float).tiny)
-    follows = (np.diff(events[:, 0]) == 0) & (events[1:, 2] == 0)
+def untied(events: Events) -> Floats:
+    """Return the times of events, parting any that rounding has merged."""
+    times = np.maximum(events["time"], np.finfo(float).tiny)
+    follows = (np.diff(events["path"]) == 0) & (events["action"][1:] == CM)
     while (tied := np.flatnonzero(follows & (np.diff(times) <= 0))).size:
         times[tied + 1] = np.nextafter(times[tied], np.inf)
     return times
@@ -126,19 +122,21 @@ def replicate_log(fit: Fit, draw: int, seed: int) -> EventLog:
     assert log is not None
     names, intervals = log.units.index.to_numpy(), log.intervals
     refuse_runaway(events, names)
-    failed, times = events[:, 0].astype(int), untied(events)
+    failed, times = events["path"], untied(events)
     np.maximum.at(ends, failed, times)
     logged = intervals.operating_end
-    pm = (intervals.action > CM) & (logged <= ends[intervals.unit])
+    done = ~np.isin(intervals.action, (NO_ACTION, CM)) & (logged <= ends[intervals.unit])
     reached = np.bincount(failed, minlength=log.n_units) == np.bincount(
         intervals.unit, intervals.failed
     )
     closed = np.flatnonzero(~(_stops_at_failure(log) & reached))
-    pm_types = [log.pm_types[action - FIRST_PM] for action in intervals.action[pm]]
+    actions = intervals.action[done]
+    planned = np.where(actions == REPLACE, "REPLACE", "PM").tolist()
+    pm_types = ["" if action == REPLACE else log.pm_types[action - FIRST_PM] for action in actions]
     simulated = EventLog.from_arrays(
-        names[np.r_[failed, intervals.unit[pm], closed]],
-        np.r_[times, logged[pm], ends[closed]],
-        ["CM"] * len(failed) + ["PM"] * len(pm_types) + ["END"] * len(closed),
+        names[np.r_[failed, intervals.unit[done], closed]],
+        np.r_[times, logged[done], ends[closed]],
+        ["CM"] * len(failed) + planned + ["END"] * len(closed),
         pm_type=[""] * len(failed) + pm_types + [""] * len(closed),
         pm_types=log.pm_types,
     )

@@ -10,17 +10,16 @@ from bayes_pm.arrays import Floats
 from bayes_pm.errors import InputError
 from bayes_pm.inference.climbing import climb
 from bayes_pm.inference.log_posterior import LARGE_LOG
+from bayes_pm.inference.priors.rescaling import declared_prior
 from bayes_pm.inference.priors.scores import normal_scores
-from bayes_pm.inference.spec.scalars import Parameter, to_unitless
+from bayes_pm.inference.spec.scalars import Scalar
 from bayes_pm.inference.spec.structure import Structure, unseen_effects
+from bayes_pm.process.compiled.quantiles import quantiles_and_slopes
+from bayes_pm.process.parameter import ANY, Parameter
 
-_LOGGED = ("shape", "scale", "theta", "eta")
-_SHARES = ("rho", "share")
-_LEVELS = ("scale", "log_rate")
-# How far each coordinate is searched. A maximum out there stands for one at infinity.
-_REACH = {"shape": 5.5, "theta": 20.0, "eta": 20.0, "slope": 500.0, "coef": 30.0, "rho": 100.0}
-# Mean and standard deviation of the starting points.
-_STARTS = {"shape": (0.5, 0.8), "theta": (0.0, 0.5), "eta": (-0.7, 1.5), "slope": (1.0, 4.0)}
+# How far a coordinate is searched. A maximum out there stands for one at infinity.
+_REACH, _EXPONENT_REACH, _TREND_REACH, _SHARE_REACH = 20.0, 5.5, 500.0, 100.0
+_WIDER = 1.5  # starting points scatter this many times as far as the default prior
 _MARGIN = 1e-9  # at rho = 1 exactly the gradient may not exist
 _STEP = 1e-6
 _SAME_HEIGHT = 1e-4
@@ -30,6 +29,19 @@ _FEW_FAILURES = 50
 class Summit(NamedTuple):
     height: float
     point: Floats
+
+
+def _is_trend(kind: Parameter) -> bool:
+    """Whether it is a rate of either sign, whose effect compounds over an interval."""
+    return kind.time == -1 and kind.bounds == ANY and not kind.log
+
+
+def _reach(kind: Parameter) -> float:
+    if kind.time and kind.neutral is None:  # a level, which the failures pin down
+        return np.inf
+    if kind.is_positive and kind.neutral is None:
+        return _EXPONENT_REACH
+    return _SHARE_REACH if kind.is_share else _TREND_REACH if _is_trend(kind) else _REACH
 
 
 def _uninformed(structure: Structure) -> set[str]:
@@ -42,9 +54,10 @@ def _uninformed(structure: Structure) -> set[str]:
     return names | {f"{name}_gain" for name in names}
 
 
-def _checked_bounds(parameter: Parameter, given: Any) -> tuple[float, float]:
+def _checked_bounds(parameter: Scalar, given: Any) -> tuple[float, float]:
     if given is None:
-        return (0.0, 1.0) if parameter.kind == "rho" else parameter.bounds
+        low, high = parameter.kind.usual_bounds
+        return max(low, parameter.bounds[0]), high
     name = parameter.name
     try:
         low, high = (
@@ -58,7 +71,7 @@ def _checked_bounds(parameter: Parameter, given: Any) -> tuple[float, float]:
             f"The bounds of {name} are {given!r}. Put the lower one first; to fix {name}, give "
             "the model a number as its prior."
         )
-    least, most = (-np.inf, np.inf) if parameter.kind == "rho" else parameter.bounds
+    least, most = (-np.inf, np.inf) if parameter.kind.may_pass_one else parameter.bounds
     if low < least or high > most:
         raise InputError(f"The bounds of {name} must lie in the range {least:g} to {most:g}.")
     return low, high
@@ -105,33 +118,33 @@ class LikelihoodSurface:
         self._columns = np.array([list(scalars).index(name) for name in self.names], dtype=int)
         self._constants = np.array(
             [
-                to_unitless(p.kind, p.prior.numbers[0], tau) if p.prior.is_fixed else 0.5
+                p.kind.in_units_of(p.prior.numbers[0], tau) if p.prior.is_fixed else 0.5
                 for p in scalars.values()
             ]
         )
         sizes = {term.name: term.size for term in structure.terms}
-        sizes["slope"] = self.likelihood.widths.max()
+        sizes |= {n: self.likelihood.widths.max() for n, p in scalars.items() if _is_trend(p.kind)}
         self._sizes = np.array([sizes.get(name, 1.0) for name in self.names])
-        self._logged = np.array([kind in _LOGGED for kind in self.kinds], dtype=bool)
+        self._logged = np.array([kind.is_positive for kind in self.kinds], dtype=bool)
 
         self.bounds = {n: _checked_bounds(scalars[n], bounds.get(n)) for n in self.names}
         self.box = np.reshape([self._limits(k) for k in range(len(self.names))], (-1, 2)).T
 
     def _limits(self, k: int) -> Floats:
         kind, ends = self.kinds[k], np.array(self.bounds[self.names[k]])
-        limits = to_unitless(kind, ends, self.structure.time_scale) * self._sizes[k]
+        limits = kind.in_units_of(ends, self.structure.time_scale) * self._sizes[k]
         if self._logged[k]:
             with np.errstate(divide="ignore"):
                 limits = np.log(limits)
-        reach = _REACH.get(kind, np.inf)
+        reach = _reach(kind)
         far = np.array([min(-reach, limits[1] - 1), max(reach, limits[0] + 1)])
         limits = np.where(np.isfinite(limits), limits, far)
-        return limits - [0, _MARGIN * (kind in _SHARES and ends[1] == 1)]
+        return limits - [0, _MARGIN * (kind.is_share and ends[1] == 1)]
 
     def value(self, k: int, coordinate: float) -> float:
         """Return the parameter that a coordinate stands for, in the log's time unit."""
         unitless = np.exp(coordinate) if self._logged[k] else coordinate / self._sizes[k]
-        return float(to_unitless(self.kinds[k], unitless, 1 / self.structure.time_scale))
+        return float(self.kinds[k].in_units_of(unitless, 1 / self.structure.time_scale))
 
     def _pools(self, points: Floats) -> Floats:
         scalars = np.empty((len(points), len(self._constants)))
@@ -161,13 +174,19 @@ class LikelihoodSurface:
 
     def _levelled(self, points: Floats, box: Floats) -> Floats:
         """Rescale each point's intensity so that it expects as many failures as were seen."""
-        level = next((k for k, kind in enumerate(self.kinds) if kind in _LEVELS), None)
-        if level is None or box[0, level] == box[1, level]:
+        baseline = self.structure.model.process.baseline
+        pools, slices = self._pools(points), self.likelihood.slices
+        values = {name: pools[:, slices[name].start] for name in baseline.parameters}
+        with np.errstate(all="ignore"):
+            changed = baseline.multiplied(values, 1.0) or {}
+        levels = [self.names.index(name) for name in changed if name in self.names]
+        if not changed or len(levels) < len(changed) or (box[0, levels] == box[1, levels]).any():
             return points
         by_log_factor = np.zeros(points.shape)
-        weibull = self.kinds[level] == "scale"
-        shapes = self._pools(points)[:, self.likelihood.slices["shape"].start] if weibull else -1.0
-        by_log_factor[:, level] = -1 / shapes
+        for k, (name, value) in zip(levels, changed.items(), strict=True):
+            with np.errstate(all="ignore"):
+                step = np.log(value / values[name]) if self._logged[k] else value - values[name]
+            by_log_factor[:, k] = np.nan_to_num(step, posinf=0.0, neginf=0.0)
         with np.errstate(all="ignore"):
             gain = self.heights(points + np.log(2) * by_log_factor) - self.heights(points)
             expected = np.maximum(self._failures * np.log(2) - gain, 1e-9)
@@ -180,15 +199,16 @@ class LikelihoodSurface:
         longest = np.bincount(self.structure.log.intervals.unit).max()  # type: ignore[union-attr]
         shrink = np.where(np.arange(count) % 2, float(longest) ** -rng.uniform(0, 1.5, count), 1)
         for k, kind in enumerate(self.kinds):
-            if kind in _SHARES:
+            if kind.is_share:
                 low, high = np.clip(box[:, k], -2, 3)
                 points[:, k] = low + (high - low) * (1.2 * special.ndtr(points[:, k]) - 0.1)
             else:
-                mean, sd = _STARTS.get(kind, (0.0, 0.5))
-                points[:, k] = mean + sd * points[:, k]
-            if kind in ("rho", "theta", "slope"):
+                values = quantiles_and_slopes(declared_prior(kind).table, _WIDER * points[:, k])[0]
+                with np.errstate(divide="ignore"):
+                    points[:, k] = np.log(values) if self._logged[k] else values
+            if kind.neutral == (1 if self._logged[k] else 0):  # no effect, at coordinate 0
                 points[:, k] *= shrink
-            if kind == "rho":  # or very near a perfect one
+            if kind.may_pass_one:  # or very near a perfect one
                 points[3::4, k] = 1 - points[3::4, k]
         return self._levelled(np.clip(points, *box), box)
 
@@ -248,7 +268,7 @@ class LikelihoodSurface:
         if not summits:
             return []
         best = max(summits, key=lambda summit: summit.height).point
-        for k in (k for k, kind in enumerate(self.kinds) if kind in _SHARES):
+        for k in (k for k, kind in enumerate(self.kinds) if kind.is_share):
             for end in box[:, k][box[:, k] != best[k]]:
                 moved = np.where(np.arange(len(best)) == k, end, best)
                 summits.append(self.ascend(self._levelled(moved[None], box)[0], box))

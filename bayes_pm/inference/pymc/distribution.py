@@ -1,6 +1,7 @@
 """The maintenance process as a PyMC distribution."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,25 +11,33 @@ import pytensor.tensor as pt
 from bayes_pm.errors import InputError
 from bayes_pm.events.log import EventLog
 from bayes_pm.inference.pymc.ops import Terms, TimesToAccumulate, Total
-from bayes_pm.process.catalogue import Process
+from bayes_pm.inference.spec.soundness import check_soundness
+from bayes_pm.process.formulas.formula import Formula
 from bayes_pm.process.kernels.tape import LIMIT, SCORED, WIDTH
 from bayes_pm.process.log_likelihood import UNIT_EXTRAS, Level, LogLikelihood
+from bayes_pm.process.process import BaselineLike, EffectLike, Process
 
 
-def _random(history: Any, actions: Any, units: Any, pool: Any, size: Any) -> Any:
+def _random(
+    formulas: Sequence[Formula], history: Any, actions: Any, units: Any, pool: Any, size: Any
+) -> Any:
     amounts = pm.Exponential.dist(1.0, size=size)
     times = pt.minimum(
-        TimesToAccumulate()(history, actions, units, pool, amounts), history[:, LIMIT]
+        TimesToAccumulate(formulas)(history, actions, units, pool, amounts), history[:, LIMIT]
     )
     return pt.where(history[:, SCORED] > 0, times, history[:, WIDTH])
 
 
-def _pointwise_logp(value: Any, history: Any, actions: Any, units: Any, pool: Any) -> Any:
-    return pt.specify_shape(Terms()(history, actions, units, pool, value), value.type.shape)
+def _pointwise_logp(
+    formulas: Sequence[Formula], value: Any, history: Any, actions: Any, units: Any, pool: Any
+) -> Any:
+    return pt.specify_shape(Terms(formulas)(history, actions, units, pool, value), value.type.shape)
 
 
-def _joint_logp(value: Any, history: Any, actions: Any, units: Any, pool: Any) -> Any:
-    return Total()(history, actions, units, pool, value, np.empty(0))[0]
+def _joint_logp(
+    formulas: Sequence[Formula], value: Any, history: Any, actions: Any, units: Any, pool: Any
+) -> Any:
+    return Total(formulas)(history, actions, units, pool, value, np.empty(0))[0]
 
 
 def observe(
@@ -38,14 +47,19 @@ def observe(
     widths: Any,
     *,
     joint: bool = False,
+    formulas: Sequence[Formula] = (),
     **options: Any,
 ) -> Any:
     """Register the intervals' lengths as an observed variable of the current PyMC model.
 
     ``joint`` sums the terms inside the kernel, which gives value and gradient in one pass.
+    ``formulas`` are those that the tables name, for a graph that may be sent to another process.
     """
-    logp = _joint_logp if joint else _pointwise_logp
-    return pm.CustomDist(name, *tables, pool, dist=_random, logp=logp, observed=widths, **options)
+    logp, dist = (
+        partial(_joint_logp if joint else _pointwise_logp, formulas),
+        partial(_random, formulas),
+    )
+    return pm.CustomDist(name, *tables, pool, dist=dist, logp=logp, observed=widths, **options)
 
 
 def symbolic_pool(likelihood: LogLikelihood, values: Mapping[str, Any]) -> Any:
@@ -59,9 +73,9 @@ def VirtualAge(
     name: str,
     log: EventLog,
     *,
-    baseline: str = "weibull",
-    cm: str = "kijima2",
-    pm: str | Mapping[str, str] = "kijima2",
+    baseline: BaselineLike = "weibull",
+    cm: EffectLike = "kijima2",
+    pm: EffectLike | Mapping[str, EffectLike] = "kijima2",
     per_action: tuple[str, ...] = (),
     dims: str | None = None,
     **parameters: Any,
@@ -95,6 +109,7 @@ def VirtualAge(
     ...     VirtualAge("gaps", log, cm="minimal", pm="perfect", shape=2.0, scale=scale)
     """
     process = Process.named(baseline, cm, pm, frozenset(parameters))
+    check_soundness(process)
     if not isinstance(log, EventLog):
         raise InputError(f"Expected a log, not {type(log).__name__}. Use read_log first.")
     if set(parameters) - set(UNIT_EXTRAS) != set(process.parameter_names):
@@ -122,5 +137,10 @@ def VirtualAge(
                 value, likelihood.sizes[key]
             )  # the kernel checks no bounds
     return observe(
-        name, likelihood.tables, symbolic_pool(likelihood, values), likelihood.widths, dims=dims
+        name,
+        likelihood.tables,
+        symbolic_pool(likelihood, values),
+        likelihood.widths,
+        formulas=process.formulas,
+        dims=dims,
     )

@@ -70,6 +70,7 @@ def readable_model(structure: Structure) -> pm.Model:
             likelihood.tables,
             symbolic_pool(likelihood, derived),
             likelihood.widths,
+            formulas=structure.model.process.formulas,
             dims="interval",
         )
     return model

@@ -14,9 +14,10 @@ from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_defa
 
 from bayes_pm.process.compiled.jit import Kernel, source_digest
 from bayes_pm.process.compiled.quantiles import look_up_all
-from bayes_pm.process.kernels.likelihood import sum_terms, walk_gradient
+from bayes_pm.process.formulas.formula import Formula
+from bayes_pm.process.kernels.likelihood import sum_terms, total_and_gradient
 from bayes_pm.process.kernels.tape import (
-    KIND,
+    BASELINE_CODE,
     MEMORY,
     TAPE_WIDTH,
     TIME_TO_ACCUMULATE,
@@ -42,6 +43,10 @@ class _KernelOp(Op):
     kernels: tuple[Kernel, ...]
     output_ranks: tuple[int, ...]
     implement: Callable[..., Callable[..., Any]]
+
+    def __init__(self, formulas: Sequence[Formula] = ()) -> None:
+        # The tables hold these by key. Unpickled with the graph, they compile in any process.
+        self.formulas = tuple(formulas)
 
     def make_node(self, *inputs: Any) -> Apply:
         outputs = [pt.tensor(dtype="float64", shape=(None,) * rank) for rank in self.output_ranks]
@@ -91,16 +96,16 @@ class Quantiles(_KernelOp):
 class Total(_KernelOp):
     """The weighted sum of the log-likelihood terms, and its gradient by the pool."""
 
-    kernels = (walk_gradient,)
+    kernels = (total_and_gradient,)
     output_ranks = (0, 1)
 
     @staticmethod
-    def implement(walk_gradient: Any) -> Any:
+    def implement(total_and_gradient: Any) -> Any:
         def total(
             history: Any, actions: Any, units: Any, pool: Any, values: Any, weights: Any
         ) -> Any:
             gradient = np.zeros(len(pool))
-            value = walk_gradient(
+            value = total_and_gradient(
                 np.ascontiguousarray(history),
                 np.ascontiguousarray(actions),
                 np.ascontiguousarray(units),
@@ -145,7 +150,7 @@ class Terms(_KernelOp):
         return terms
 
     def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
-        return self._only(_POOL, Total()(*inputs, cotangents[0])[1], inputs)
+        return self._only(_POOL, Total(self.formulas)(*inputs, cotangents[0])[1], inputs)
 
 
 class TimesToAccumulate(_KernelOp):
@@ -168,7 +173,9 @@ class TimesToAccumulate(_KernelOp):
                 tape[:0],
             )
             rows, amounts = np.arange(len(history)), np.ascontiguousarray(amounts)
-            evaluate_states(TIME_TO_ACCUMULATE, units[0, KIND], tape, rows, amounts, result)
+            evaluate_states(
+                TIME_TO_ACCUMULATE, units[0, BASELINE_CODE], tape, rows, amounts, result
+            )
             return result
 
         return times

@@ -7,8 +7,9 @@ from scipy import special
 from bayes_pm.arrays import Floats
 from bayes_pm.display import plural
 from bayes_pm.inference.samplers.sample import Sample
-from bayes_pm.inference.spec.scalars import SCALED_DEFAULTS, Parameter
+from bayes_pm.inference.spec.scalars import Scalar
 from bayes_pm.inference.spec.structure import Structure
+from bayes_pm.process.catalogue import EXTREMES
 from bayes_pm.process.compiled.quantiles import quantiles_and_slopes
 
 MAX_RHAT = 1.01
@@ -59,11 +60,11 @@ def sampler_warnings(structure: Structure, sample: Sample) -> list[str]:
     return found
 
 
-def _presses(parameter: Parameter, scores: Floats, side: int) -> bool:
+def _presses(parameter: Scalar, scores: Floats, side: int) -> bool:
     """Whether the draws pile up near an end of the prior, and do not thin out before it."""
     bound = parameter.prior.support[side]
     # Nothing lies beyond a scale, factor or spread of zero, so there is nothing to warn of.
-    natural = bound == parameter.bounds[side] == 0 and parameter.kind not in ("rho", "slope")
+    natural = bound == parameter.kind.bounds[side] == 0
     if natural or not np.isfinite(bound):
         return False
     values = quantiles_and_slopes(parameter.prior.table, scores)[0]
@@ -72,21 +73,23 @@ def _presses(parameter: Parameter, scores: Floats, side: int) -> bool:
     return bool(piled and nearest <= 0.27 * middle)  # 0.2 for a flat density, 0.4 for a wedge
 
 
-def _remedy(parameter: Parameter, side: int) -> str:
+def _remedy(parameter: Scalar, side: int) -> str:
     name, bound = parameter.name, parameter.prior.support[side]
     if bound != parameter.bounds[side]:
-        if parameter.kind != "rho" or side or bound > 0:
+        if not parameter.kind.may_pass_one or side or bound > 0:
             return f"Widen the prior, {parameter.prior}, unless you are sure of it."
         return (
             "The action may do nothing, or do harm (rho below 0). Widen the prior, as in "
             f"priors={{{name!r}: preliz.Uniform({bound - 1:g}, 1)}}."
         )
-    if parameter.kind in ("shape", "slope"):
+    if parameter.kind.is_share:
+        return f"It cannot go further: compare with the {EXTREMES[side]!r} effect."
+    if bound != parameter.kind.bounds[side]:
         return "The hazard may not rise, which this effect needs. Compare other effects."
-    return f"It cannot go further: compare with the {('minimal', 'perfect')[side]!r} effect."
+    return "It cannot go further: compare with other models."
 
 
-def _bound_warning(parameter: Parameter, scores: Floats, timed: list[str]) -> str | None:
+def _bound_warning(parameter: Scalar, scores: Floats, timed: list[str]) -> str | None:
     name, prior = parameter.name, parameter.prior
     for side, end in enumerate(("lower", "upper")):
         if _presses(parameter, scores, side):
@@ -96,7 +99,7 @@ def _bound_warning(parameter: Parameter, scores: Floats, timed: list[str]) -> st
             )
     if abs(np.median(scores)) > _CONFLICT:
         remedy = "Widen it, unless you are sure of it."
-        if parameter.kind in SCALED_DEFAULTS:
+        if parameter.kind.time:
             remedy = "Check that the prior is in the log's time unit, or widen it."
         elif timed:
             remedy = (
@@ -110,7 +113,7 @@ def _bound_warning(parameter: Parameter, scores: Floats, timed: list[str]) -> st
 def prior_warnings(structure: Structure, sample: Sample) -> list[str]:
     """Return a sentence for each way in which the prior, not the log, settles the answer."""
     scalars = structure.parameters.values()
-    timed = [p.name for p in scalars if p.kind in SCALED_DEFAULTS and not p.is_default]
+    timed = [p.name for p in scalars if p.kind.time and not p.is_default]
     found = [
         _bound_warning(parameter, sample.scores[..., k], timed)
         for k, parameter in enumerate(scalars)

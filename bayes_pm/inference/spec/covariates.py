@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from bayes_pm.errors import InputError
 from bayes_pm.events.log import natural_order
-from bayes_pm.process.catalogue import identifier
+from bayes_pm.process.process import identifier
 
 MAX_LEVELS = 30
 

@@ -33,16 +33,23 @@ _PRODUCT_TERMS = 20
 
 def centre_of(bounds: tuple[float, float], mean: Any, spread: Any, xp: Any) -> Any:
     """Return the centre, on the link's scale, that gives the values exactly this mean."""
-    if bounds[1] == 1:
-        return xp.ndtri(xp.clip(mean, 1e-12, 1 - 1e-12)) * xp.sqrt(1 + spread**2)
-    return mean if bounds[0] == -math.inf else xp.log(mean - bounds[0]) - spread**2 / 2
+    low, high = bounds
+    if math.isfinite(high - low):
+        share = xp.clip((mean - low) / (high - low), 1e-12, 1 - 1e-12)
+        return xp.ndtri(share) * xp.sqrt(1 + spread**2)
+    if math.isfinite(high):
+        return spread**2 / 2 - xp.log(high - mean)
+    return xp.log(mean - low) - spread**2 / 2 if math.isfinite(low) else mean
 
 
 def inverse_link(bounds: tuple[float, float], score: Any, xp: Any) -> Any:
     """Map the real line into the bounds: by the probit, by the exponential, or unchanged."""
-    if bounds[1] == 1:
-        return xp.ndtr(score)
-    return score if bounds[0] == -math.inf else bounds[0] + xp.exp(score)
+    low, high = bounds
+    if math.isfinite(high - low):
+        return low + (high - low) * xp.ndtr(score)
+    if math.isfinite(high):
+        return high - xp.exp(-score)
+    return low + xp.exp(score) if math.isfinite(low) else score
 
 
 def stationary_age(

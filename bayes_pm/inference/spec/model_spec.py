@@ -2,28 +2,38 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
-import numpy as np
 from typing_extensions import TypeVar
 
 from bayes_pm.display import Displayable
 from bayes_pm.errors import InputError
 from bayes_pm.inference.priors.prior import Prior, as_prior
+from bayes_pm.inference.priors.rescaling import in_terms_of_tau
 from bayes_pm.inference.priors.variation import Varying
+from bayes_pm.inference.spec.own_parts import supplied, written
 from bayes_pm.inference.spec.scalars import (
-    _POSITIVE,
-    _SHARE,
-    SCALED_DEFAULTS,
-    Parameter,
-    allowed_range,
+    AGE,
+    GAIN,
+    SPREAD,
+    Scalar,
     default_prior,
-    make_parameter,
+    make_scalar,
+    spread_of,
     within,
 )
-from bayes_pm.process.catalogue import Process
+from bayes_pm.inference.spec.soundness import check_soundness
+from bayes_pm.process.component import Component
+from bayes_pm.process.parameter import POSITIVE, SHARE, Bounds, Parameter
+from bayes_pm.process.process import BaselineLike, EffectLike, Process
+
+_ROLES = ("baseline", "cm", "pm")
+
+
+def _as_argument[C: Component](part: C) -> str | C:
+    return part if part.is_own else part.name
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -39,9 +49,9 @@ class ModelSpec(Displayable):
 
     def __init__(
         self,
-        baseline: str = "weibull",
-        cm: str = "kijima2",
-        pm: str | Mapping[str, str] = "kijima2",
+        baseline: BaselineLike = "weibull",
+        cm: EffectLike = "kijima2",
+        pm: EffectLike | Mapping[str, EffectLike] = "kijima2",
         priors: Mapping[str, Any] | None = None,
         *,
         covariates: Sequence[str] = (),
@@ -57,7 +67,7 @@ class ModelSpec(Displayable):
             str(n): b if isinstance(b, Varying) else as_prior(b) for n, b in (priors or {}).items()
         }
         if initial_age is not None and not isinstance(initial_age, str):
-            initial_age = within("initial_age", "age", as_prior(initial_age), (0.0, np.inf))
+            initial_age = within("initial_age", AGE, as_prior(initial_age), POSITIVE)
         vars(self).update(
             process=Process.named(baseline, cm, pm, frozenset(beliefs)),
             _priors=tuple(sorted(beliefs.items())),
@@ -66,24 +76,22 @@ class ModelSpec(Displayable):
             initial_age=initial_age,
             pm_order=tuple(pm_order),
         )
+        check_soundness(self.process)
         check_model(self)
 
     @property
-    def baseline(self) -> str:
-        return self.process.baseline
+    def baseline(self) -> BaselineLike:
+        """The baseline's name or, if it is your own, the baseline. Likewise `cm` and `pm`."""
+        return _as_argument(self.process.baseline)
 
     @property
-    def cm(self) -> str:
-        return self.process.effects[0].name
+    def cm(self) -> EffectLike:
+        return _as_argument(self.process.effects[0])
 
     @property
-    def pm(self) -> str | dict[str, str]:
-        names = [effect.name for effect in self.process.effects[1:]]
-        return (
-            dict(zip(self.process.pm_types, names, strict=True))
-            if self.process.pm_types
-            else names[0]
-        )
+    def pm(self) -> EffectLike | dict[str, EffectLike]:
+        effects, types = map(_as_argument, self.process.effects[1:]), self.process.pm_types
+        return dict(zip(types, effects, strict=True)) if types else next(effects)
 
     @property
     def priors(self) -> dict[str, Prior | Varying]:
@@ -91,15 +99,20 @@ class ModelSpec(Displayable):
         return dict(self._priors)
 
     @property
+    def pm_label(self) -> str:
+        return "+".join(effect.name for effect in self.process.effects[1:])
+
+    @property
     def label(self) -> str:
         """A short name: ``cm/pm/baseline``, and what else the model has."""
-        pm = self.pm if isinstance(self.pm, str) else "+".join(self.pm.values())
         extras = [*self.covariates, *["frailty"] * self.frailty]
         extras += [
             f"{n} by {b.group or 'action'}" for n, b in self._priors if isinstance(b, Varying)
         ]
         extras += ["initial age"] * (self.initial_age is not None)
-        return f"{self.cm}/{pm}/{self.baseline}" + (f" ({', '.join(extras)})" if extras else "")
+        return f"{self.cm}/{self.pm_label}/{self.baseline}" + (
+            f" ({', '.join(extras)})" if extras else ""
+        )
 
     @property
     def ordered_qualities(self) -> tuple[str, ...]:
@@ -131,14 +144,15 @@ class ModelSpec(Displayable):
     def to_dict(self) -> dict[str, Any]:
         """Return the model as plain data, for JSON."""
         data = self._arguments() | {"priors": {name: b.to_dict() for name, b in self._priors}}
+        data |= {role: written(data[role]) for role in _ROLES}
         if isinstance(self.initial_age, Prior):
             data["initial_age"] = self.initial_age.to_dict()
         return data
 
     @classmethod
-    def from_dict(cls, data: Mapping[str, Any]) -> Self:
-        """Rebuild a model from `to_dict`."""
-        arguments = dict(data)
+    def from_dict(cls, data: Mapping[str, Any], own: Iterable[Component] = ()) -> Self:
+        """Rebuild a model from `to_dict`. ``own`` supplies the parts that it holds by name only."""
+        arguments = dict(data) | supplied({r: data[r] for r in _ROLES if r in data}, own)
         arguments["priors"] = {
             name: (Varying if "group" in belief else Prior).from_dict(belief)
             for name, belief in data.get("priors", {}).items()
@@ -147,13 +161,12 @@ class ModelSpec(Displayable):
             arguments["initial_age"] = Prior.from_dict(data["initial_age"])
         return cls(**arguments)
 
-    def prior_lines(self, parameters: Mapping[str, Parameter] | None = None) -> list[str]:
+    def prior_lines(self, parameters: Mapping[str, Scalar] | None = None) -> list[str]:
         """List every prior: as numbers if the parameters of a fit are given, else in terms of τ."""
         lines = [f"  {name} ~ {b}" for name, b in self._priors if isinstance(b, Varying)]
         for name, p in (parameters or own_parameters(self, 1.0)).items():
-            text = str(p.prior)
-            if parameters is None and p.is_default and p.kind in SCALED_DEFAULTS:
-                text = SCALED_DEFAULTS[p.kind] + ", above 0" * (p.prior.family == "Truncated")
+            unscaled = parameters is None and p.is_default
+            text = in_terms_of_tau(p.prior, p.kind) if unscaled else str(p.prior)
             lines.append(
                 f"  {name} {'=' if p.prior.is_fixed else '~'} {text}" + " (default)" * p.is_default
             )
@@ -178,42 +191,47 @@ class ModelSpec(Displayable):
 AnyModel = TypeVar("AnyModel", bound=ModelSpec, default=ModelSpec, covariant=True)
 
 
-def process_kinds(model: ModelSpec) -> dict[str, str]:
-    """Return the kind of each parameter of the baseline and the effects."""
-    process = model.process
-    return {name: name for name in process.baseline_names} | {
-        name: kind for name, kind, _ in process.qualities()
-    }
-
-
-def own_parameters(model: ModelSpec, tau: float) -> dict[str, Parameter]:
+def own_parameters(model: ModelSpec, tau: float) -> dict[str, Scalar]:
     """Return every scalar parameter but the covariates' coefficients, which need a log."""
-    rising, given = model.process.needs_rising_hazard, model.priors
-    wanted: list[tuple[str, str, tuple[float, float], Any]] = []
-    for name, kind in process_kinds(model).items():
-        belief, bounds = given.get(name), allowed_range(kind, rising)
+    process, given = model.process, model.priors
+    wanted: list[tuple[str, Parameter, Bounds, Prior | Varying | None]] = []
+    for name, kind in process.kinds.items():
+        belief, bounds = given.get(name), process.bounds_of(name)
         if name in model.ordered_qualities[1:]:
-            wanted.append((f"{name}_gain", "share", _SHARE, given.get(f"{name}_gain")))
+            wanted.append((f"{name}_gain", GAIN, SHARE, given.get(f"{name}_gain")))
         elif not isinstance(belief, Varying):
             wanted.append((name, kind, bounds, belief))
         elif belief.distribution is None:
-            spread_kind = "slope_spread" if kind == "slope" and not rising else "spread"
-            wanted.append((name, kind, _SHARE if kind == "rho" else bounds, belief.mean))
-            wanted.append((f"{name}_spread", spread_kind, _POSITIVE, belief.spread))
+            bounds = max(bounds[0], kind.usual_bounds[0]), kind.usual_bounds[1]
+            wanted.append((name, kind, bounds, belief.mean))
+            wanted.append((f"{name}_spread", spread_of(kind, bounds), POSITIVE, belief.spread))
     if model.frailty:
-        wanted.append(("frailty_spread", "spread", _POSITIVE, given.get("frailty_spread")))
+        wanted.append(("frailty_spread", SPREAD, POSITIVE, given.get("frailty_spread")))
     if len({name for name, *_ in wanted}) < len(wanted):
         raise InputError("Two parameters would share a name. Rename the types of PM.")
+    raised = {
+        name for name, kind in process.kinds.items() if process.bounds_of(name) != kind.bounds
+    }
     return {
-        name: make_parameter(name, kind, bounds, belief, default_prior(kind, tau))
+        name: make_scalar(
+            name,
+            kind,
+            bounds,
+            belief,
+            default_prior(kind, tau),
+            " (this effect needs a rising hazard)" * (name in raised),
+        )
         for name, kind, bounds, belief in wanted
     }
 
 
 def check_model(model: ModelSpec) -> None:
     """Refuse priors that the model has no use for, and options that do not go together."""
-    kinds, order = process_kinds(model), model.ordered_qualities
-    if order and (len(set(order)) < max(len(order), 2) or not set(order) <= set(kinds)):
+    kinds, order = model.process.kinds, model.ordered_qualities
+    if order and (
+        len(set(order)) < max(len(order), 2)
+        or not all(n in kinds and kinds[n].is_share for n in order)
+    ):
         raise InputError(
             "pm_order needs two or more different types of PM whose effects have a rho."
         )
@@ -229,17 +247,18 @@ def check_model(model: ModelSpec) -> None:
             continue
         if name not in kinds or name in order:
             raise InputError(f"{name} needs an ordinary prior, not per_action or by_group.")
-        if belief.group is None and name in model.process.baseline_names:
+        if belief.group is None and name in model.process.baseline.parameters:
             raise InputError(
-                f"Only rho, theta and eta can vary per action. For {name}, use by_group."
+                f"Only an effect's parameters can vary per action. For {name}, use by_group."
             )
         if belief.distribution is not None:
-            within(name, kinds[name], belief.distribution, allowed_range(kinds[name]))
+            within(name, kinds[name], belief.distribution, kinds[name].bounds)
     if isinstance(model.initial_age, str):
         if model.initial_age != "stationary":
             raise InputError("initial_age must be a number, a PreliZ distribution or 'stationary'.")
-        rho = model.priors.get("rho_cm")
-        if (model.baseline, model.cm) != ("weibull", "kijima2") or (
+        names = model.process.stationary_parameters
+        rho = names and model.priors.get(names[-1])
+        if names is None or (
             (isinstance(rho, Varying) and rho.group is None)
             or (isinstance(rho, Prior) and (rho.support[0] < 0 or rho.support[1] <= 0))
         ):

@@ -13,20 +13,16 @@ import pandas as pd
 
 from bayes_pm.arrays import Floats
 from bayes_pm.errors import InputError
+from bayes_pm.events.intervals import REPLACE
 from bayes_pm.events.log import EventLog, natural_order
 from bayes_pm.inference.priors.prior import Prior
 from bayes_pm.inference.priors.variation import Varying
 from bayes_pm.inference.spec import links
 from bayes_pm.inference.spec.covariates import column_of, design_matrix, design_terms, labels_of
-from bayes_pm.inference.spec.model_spec import ModelSpec, own_parameters, process_kinds
-from bayes_pm.inference.spec.scalars import (
-    allowed_range,
-    make_parameter,
-    time_scale,
-    to_unitless,
-    within,
-)
+from bayes_pm.inference.spec.model_spec import ModelSpec, own_parameters
+from bayes_pm.inference.spec.scalars import AGE, COEFFICIENT, make_scalar, time_scale, within
 from bayes_pm.process.log_likelihood import Level, LogLikelihood, effect_positions, rounded
+from bayes_pm.process.parameter import Parameter
 
 
 @dataclass(frozen=True)
@@ -51,7 +47,7 @@ class Structure:
 
     Attributes
     ----------
-    parameters : dict of str to Parameter
+    parameters : dict of str to Scalar
         The scalars, fixed ones included, with their priors in the log's time unit.
     latents : dict of str to Latent
         Arrays of standard normal scores, by name.
@@ -65,14 +61,14 @@ class Structure:
         if log is not None and not isinstance(log, EventLog):
             raise InputError(f"Expected a log, not {type(log).__name__}. Use read_log first.")
         self.model, self.log, self.time_scale = model, log, time_scale(log)
-        self.kinds = process_kinds(model)
+        self.kinds = model.process.kinds
         self.parameters = own_parameters(model, self.time_scale)
         self.varying = {n: v for n, v in model.priors.items() if isinstance(v, Varying)}
         self.latents: dict[str, Latent] = {}
         self.levels: dict[str, Level] = {}
         self.fleet = pd.DataFrame(index=["new"]) if log is None else log.covariates
         self.coords: dict[str, Any] = {"unit": self.fleet.index.tolist()}
-        self._data: dict[str, tuple[str, Any]] = {}  # with the kind that gives its unit
+        self._data: dict[str, tuple[Parameter | None, Any]] = {}  # with what gives its unit
         self._add_varying()
         self._add_multiplier()
         if log is not None:
@@ -96,14 +92,14 @@ class Structure:
                 dim = "unit" if varying.group == "unit" else f"{name}_group"
                 self.coords.setdefault(dim, natural_order(set(labels)))
                 self._data[f"{name}_index"] = (
-                    "index",
+                    None,
                     pd.Index(self.coords[dim]).get_indexer(labels),
                 )
                 self.levels[name] = "unit"
             self._add_latent(name, varying.group in (None, "unit"), dim)
             if varying.distribution is not None:
                 kind = self.kinds[name]
-                known = within(name, kind, varying.distribution, allowed_range(kind))
+                known = within(name, kind, varying.distribution, kind.bounds)
                 self._data[f"{name}_table"] = kind, known.table
 
     def _add_multiplier(self) -> None:
@@ -118,10 +114,10 @@ class Structure:
         for term in self.terms:
             given = model.priors.get(term.name)
             default = Prior.of("Normal", mu=0, sigma=1 / term.size)
-            bounds = allowed_range("coef")
-            self.parameters[term.name] = make_parameter(term.name, "coef", bounds, given, default)
+            bounds = COEFFICIENT.bounds
+            self.parameters[term.name] = make_scalar(term.name, COEFFICIENT, bounds, given, default)
         if self.terms:
-            self._data["design"] = "coef", design_matrix(self.fleet, self.terms)
+            self._data["design"] = COEFFICIENT, design_matrix(self.fleet, self.terms)
         if model.frailty:
             self._add_latent("frailty", True, "unit")
         if self.terms or model.frailty:
@@ -136,15 +132,15 @@ class Structure:
         uncertain = belief is not None and not fixed and np.isnan(known).any()
         if ages.any() or uncertain:
             self.levels["initial_age"] = "unit"
-            self._data["known_age"] = "age", ages
+            self._data["known_age"] = AGE, ages
         if not uncertain:
             return
-        self._data["age_unknown"] = "share", 1.0 * np.isnan(known)
+        self._data["age_unknown"] = None, 1.0 * np.isnan(known)
         if isinstance(belief, Prior):
-            self._data["initial_age_table"] = "age", belief.table
+            self._data["initial_age_table"] = AGE, belief.table
             self._add_latent("initial_age", True, "unit")
         else:
-            self._data["after_repair"] = "share", 1.0 * (log.units["opened_by"] == "CM").to_numpy()
+            self._data["after_repair"] = None, 1.0 * (log.units["opened_by"] == "CM").to_numpy()
             self.coords["past_repair"] = np.arange(links.STATIONARY_SCORES)
             self._add_latent("initial_age", True, "unit", "past_repair")
 
@@ -166,9 +162,7 @@ class Structure:
     def data(self, unitless: bool = False) -> dict[str, Any]:
         """Return the arrays that `derive` needs from the log and the known distributions."""
         return {
-            name: rounded(to_unitless(kind, array, self.time_scale))
-            if unitless and kind != "index"
-            else array
+            name: rounded(kind.in_units_of(array, self.time_scale)) if unitless and kind else array
             for name, (kind, array) in self._data.items()
         }
 
@@ -177,8 +171,8 @@ class Structure:
         scalars = self.parameters.values()
         if not unitless:
             return np.array([p.prior.table for p in scalars])
-        tables = np.array([to_unitless(p.kind, p.prior.table, self.time_scale) for p in scalars])
-        shifted = [p.kind == "log_rate" for p in scalars]  # its rounding error is absolute
+        tables = np.array([p.kind.in_units_of(p.prior.table, self.time_scale) for p in scalars])
+        shifted = [p.kind.log for p in scalars]  # a logarithm's rounding error is absolute
         tables[shifted] = tables[shifted].round(8)
         return rounded(tables)
 
@@ -226,7 +220,7 @@ class Structure:
             else:
                 shape, scale, rho = (
                     result[name] if name in self.levels else column(name)
-                    for name in ("shape", "scale", "rho_cm")
+                    for name in self.model.process.stationary_parameters or ()
                 )
                 multiplier, after_repair = result.get("log_multiplier", 0.0), data["after_repair"]
                 age, weight = links.stationary_age(
@@ -256,7 +250,7 @@ class Structure:
             ):
                 wanted = f"an array of shape {shapes[name]}" if shapes[name] else "a finite number"
                 raise InputError(f"{name} is {value!r}. Give {wanted}.")
-            if name in self.parameters and self.parameters[name].kind != "rho":
+            if name in self.parameters and not self.parameters[name].kind.may_pass_one:
                 p = self.parameters[name]
                 within(name, p.kind, Prior.of("Fixed", value=float(array)), p.bounds)
         return values
@@ -282,8 +276,10 @@ def unseen_effects(structure: Structure) -> list[int]:
     if log is None:
         return list(range(len(process.effects)))
     intervals, positions = log.intervals, effect_positions(process, log)
-    last_exposed = np.full(log.n_units, -1)
+    # What is done to a unit shows only until that unit is replaced.
+    life = np.cumsum(intervals.first | (np.roll(intervals.action, 1) == REPLACE))
+    last_exposed = np.full(life[-1] + 1, -1)
     exposed = np.flatnonzero(intervals.scored & (intervals.width > 0))
-    last_exposed[intervals.unit[exposed]] = exposed
-    followed = positions[np.arange(len(intervals)) < last_exposed[intervals.unit]]
+    last_exposed[life[exposed]] = exposed
+    followed = positions[np.arange(len(intervals)) < last_exposed[life]]
     return sorted(set(range(len(process.effects))) - set(np.unique(followed).tolist()))

@@ -16,7 +16,7 @@ from bayes_pm.events.log import EventLog
 from bayes_pm.events.storage import GROUPS as LOG_GROUPS
 from bayes_pm.events.storage import log_from_datasets, log_to_datasets
 
-FORMAT = 1
+FORMAT = 2
 _ATTRIBUTE = "bayes_pm"
 
 
@@ -31,6 +31,7 @@ class FitRecord(NamedTuple):
     random_seed: int
     settings: Mapping[str, float]
     warnings: tuple[str, ...]
+    witness: list[float] | None  # numbers from the user's own formulas, to know them again by
 
 
 def write_record(record: FitRecord, path: str | os.PathLike[str]) -> None:
@@ -43,6 +44,7 @@ def write_record(record: FitRecord, path: str | os.PathLike[str]) -> None:
         "random_seed": record.random_seed,
         "settings": {name: np.asarray(value).item() for name, value in record.settings.items()},
         "warnings": record.warnings,
+        "witness": record.witness,
     }
     groups = {name: node.to_dataset() for name, node in record.idata.children.items()}
     if record.log is not None:
@@ -85,4 +87,5 @@ def _record(tree: xr.DataTree, description: Mapping[str, Any]) -> FitRecord:
         description["random_seed"],
         description["settings"],
         tuple(description["warnings"]),
+        description.get("witness"),  # format 1 had no parts of the user's own
     )

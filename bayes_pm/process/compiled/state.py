@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 from bayes_pm.process.compiled.jit import inlined
+from bayes_pm.process.compiled.records import take
 
 
 class State(NamedTuple):
@@ -17,20 +18,35 @@ class State(NamedTuple):
     log_multiplier: float
     offset: float
     clock: float  # time since the unit was last new
-    memory: float  # the running sum of the `_global` effects
+    memory: float  # a running sum, for the effects that keep one
     since_pm: float  # the part of the age gathered since the previous PM
     piece: float  # time since the previous action
-    actions_since_pm: float
-    actions: float  # since the unit was last new
+    repairs_since_pm: float
+    repairs: float  # since the unit was last new
+    pms: float  # likewise
+
+
+class Adjoint(NamedTuple):
+    """Derivatives of the log-likelihood by the differentiable fields of a `State`."""
+
+    age: float
+    log_speed: float
+    log_multiplier: float
+    offset: float
+    clock: float
+    memory: float
+    since_pm: float
 
 
 STATE_SIZE = len(State._fields)
+NEW = State(*[0.0] * STATE_SIZE)
+NO_ADJOINT = Adjoint(*[0.0] * len(Adjoint._fields))
 
 
 @inlined
 def unit_of_age(age: float) -> State:
-    """Return the state of a unit first seen at this age; zero is a new unit."""
-    return State(age, 0.0, 0.0, 0.0, age, 0.0, 0.0, 0.0, 0.0, 1.0 if age > 0 else 0.0)
+    """Return the state of a unit first seen at this age."""
+    return State(age, 0.0, 0.0, 0.0, age, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
 
 
 @inlined
@@ -45,18 +61,12 @@ def advance(state: State, time: float) -> State:
         state.memory,
         state.since_pm + time,
         state.piece + time,
-        state.actions_since_pm,
-        state.actions,
+        state.repairs_since_pm,
+        state.repairs,
+        state.pms,
     )
 
 
 @inlined
-def store_state(state: State, table: Any, row: int) -> None:
-    for field in range(STATE_SIZE):
-        table[row, field] = state[field]
-
-
-@inlined
 def load_state(table: Any, row: int) -> State:
-    v = table[row]
-    return State(v[0], v[1], v[2], v[3], v[4], v[5], v[6], v[7], v[8], v[9])
+    return State(*take(table, row, 0, STATE_SIZE))

@@ -1,113 +1,71 @@
-"""When a rule that watches the unit calls for the next PM."""
+"""The numbers of a plan, and when a plan that watches the unit calls for the next PM."""
 
 import math
 from typing import Any, NamedTuple
 
-import numba
-from numba.core import cgutils
-from numba.extending import intrinsic
-
-from bayes_pm.process.baselines import (
-    Baseline,
+from bayes_pm.events.intervals import FIRST_PM
+from bayes_pm.process.baselines.curve import Curve
+from bayes_pm.process.baselines.switch import (
     time_to_accumulate,
     time_to_age,
     time_to_intensity,
     virtual_age,
 )
-from bayes_pm.process.compiled.jit import inlined, subroutine
+from bayes_pm.process.compiled.jit import subroutine
 from bayes_pm.process.compiled.state import State, advance
+from bayes_pm.process.kernels.rules import RULE_SETTINGS, call_rule
 
 
 class Triggers(NamedTuple):
     """The numbers of a plan. An infinite limit never triggers."""
 
-    period: float  # after which the dates repeat
-    restart: float  # 1 if a replacement restarts the dates
-    replace_at: float  # time in service
-    cycles: float  # this PM of a life is a replacement instead
-    failure_count: float  # since the last planned action
-    failure_action: float
-    pm_action: float  # what the rules below call for
-    delay: float
-    slope: float
-    age_limit: float
-    intensity_limit: float
-    hazard_limit: float  # cumulative intensity since the last action
-    min_gap: float
-    watches: float  # 1 if the planning model's state is needed
-    custom_rule: float  # address of a compiled function, or 0
-    rule_settings: tuple[float, ...]
-
-
-class UnitView(NamedTuple):
-    """What a planner can see of a unit just after an action.
-
-    Attributes
-    ----------
-    time_in_service : float
-        Since the unit was installed or last replaced.
-    pms : float
-        PMs in that time.
-    failures : float
-        Failures since the last PM or replacement.
-    virtual_age : float
-        By the planning model.
-    """
-
-    time_in_service: float
-    pms: float
-    failures: float
-    virtual_age: float
-
-
-_DOUBLE = numba.float64
-RULE_SETTINGS = 4
-RULE_SIGNATURE = _DOUBLE(*[_DOUBLE] * (len(UnitView._fields) + RULE_SETTINGS))
-
-
-@intrinsic
-def _call_rule(typing_context: Any, address: Any, numbers: Any) -> Any:
-    # Calling by address keeps the simulator's machine code independent of the user's rule.
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        from llvmlite import ir
-
-        function_type = ir.FunctionType(ir.DoubleType(), [ir.DoubleType()] * numbers.count)
-        function = builder.inttoptr(arguments[0], function_type.as_pointer())
-        return builder.call(function, cgutils.unpack_tuple(builder, arguments[1]))
-
-    return _DOUBLE(numba.int64, numbers), generate
-
-
-@inlined
-def load_triggers(v: Any) -> Triggers:
-    first = (v[0], v[1], v[2], v[3], v[4], v[5], v[6], v[7])
-    rest = (v[8], v[9], v[10], v[11], v[12], v[13], v[14], (v[15], v[16], v[17], v[18]))
-    return Triggers(*(first + rest))
+    period: float = math.inf  # after which the dates repeat
+    restart: bool = False  # whether a replacement restarts the dates
+    replace_at: float = math.inf  # time in service
+    cycles: float = math.inf  # this PM of a life is a replacement instead
+    failure_count: float = math.inf  # since the last planned action
+    failure_action: int = FIRST_PM
+    pm_action: int = FIRST_PM  # what the limits below call for
+    delay: float = math.inf
+    slope: float = 0.0
+    age_limit: float = math.inf
+    intensity_limit: float = math.inf
+    hazard_limit: float = math.inf  # cumulative intensity since the last action
+    min_gap: float = 0.0
+    watches: bool = False  # whether the planning model's state is needed
+    rule_address: int = 0
+    rule_settings: tuple[float, ...] = (0.0,) * RULE_SETTINGS
 
 
 @subroutine
 def watched_wait(
     triggers: Triggers,
-    baseline: Baseline,
+    curve: Curve,
     now: State,
-    in_service: float,
-    pms: float,
-    failures: float,
+    counts: tuple[float, float, float],
+    refused: Any,
 ) -> float:
-    """Return the time from now to the PM, from the planning model's state alone."""
+    """Return the time from now to the PM, from the planning model's state alone.
+
+    ``counts`` are the time in service, the PMs in it and the failures since the last. If the rule
+    gives no time, the result is NaN and ``refused`` receives what the rule saw.
+    """
     state = advance(now, -min(now.piece, now.age))  # a rule is applied at the last action
     age = virtual_age(state)
     wait = triggers.delay - triggers.slope * age
     if triggers.age_limit < math.inf:
         wait = min(wait, time_to_age(state, triggers.age_limit))
     if triggers.intensity_limit < math.inf:
-        wait = min(wait, time_to_intensity(baseline, state, triggers.intensity_limit))
+        wait = min(wait, time_to_intensity(curve, state, triggers.intensity_limit))
     if triggers.hazard_limit < math.inf:
-        wait = min(wait, time_to_accumulate(baseline, state, triggers.hazard_limit))
-    if triggers.custom_rule > 0.0:
+        wait = min(wait, time_to_accumulate(curve, state, triggers.hazard_limit))
+    if triggers.rule_address != 0:
+        in_service, pms, failures = counts
         seen = (in_service - now.piece, pms, failures, age)
-        asked = _call_rule(int(triggers.custom_rule), seen + triggers.rule_settings)
+        asked = call_rule(triggers.rule_address, seen + triggers.rule_settings)
         if not asked >= 0.0:
+            for k, number in enumerate(seen):
+                refused[k] = number
             return math.nan
         wait = min(wait, asked)
     return max(max(wait, triggers.min_gap) - now.piece, 0.0)

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from bayes_pm.arguments import interval_limits
 from bayes_pm.arrays import Floats
 from bayes_pm.errors import InputError
-from bayes_pm.events.intervals import CM, FIRST_PM
+from bayes_pm.events.intervals import CM, FIRST_PM, REPLACE
 from bayes_pm.events.log import EventLog
 from bayes_pm.inference.fits.fit import Fit
 from bayes_pm.inference.fits.prior_draws import draw_prior
@@ -19,14 +19,6 @@ from bayes_pm.reporting.plots.style import band, choose, draw, marker, plain, st
 
 _DRAWS = 400
 _POINTS = 600
-_MEANINGS = {
-    "rho": "share removed: 0 useless, 1 best",
-    "theta": "factor: 1 neutral, above 1 worse",
-    "scale": "{}",
-    "eta": "{}",
-    "slope": "1/{}",
-    "log_rate": "log of failures/{}",
-}
 
 
 @draw.register(Fit)
@@ -42,8 +34,9 @@ def _chosen_scalars(fit: Fit, var_name: str | None) -> list[str]:
     if not scalars:
         raise InputError("Every parameter is fixed, so there is no density. Try kind='intensity'.")
     if var_name is None:
-        kinds = fit.structure.kinds
-        return [n for n in kinds if n in scalars and kinds[n] in ("rho", "theta")] or scalars[:1]
+        process = fit.model.process
+        pure = [q.name for q in process.qualities() if not process.kinds[q.name].time]
+        return [name for name in pure if name in scalars] or scalars[:1]
     if var_name not in scalars:
         raise InputError(f"There is no scalar {var_name!r}. Choose from: {', '.join(scalars)}.")
     return [var_name]
@@ -56,12 +49,23 @@ def _prior_density(fit: Fit, name: str, near: Floats) -> tuple[Floats, Floats]:
         return array_stats.kde(prior.draws[name], bw="silverman")[:2]
     parameter = fit.structure.parameters[name]
     low, high = parameter.prior.support
-    if parameter.kind not in ("rho", "share") or not np.isfinite(low):
+    if not parameter.kind.is_share or not np.isfinite(low):
         bulk = parameter.prior.ppf([0.005, 0.995])
         low = np.clip(bulk[0], near[0] - np.ptp(near), near[0])
         high = np.clip(bulk[1], near[-1], near[-1] + np.ptp(near))
     x = np.linspace(low, high, 402)[1:-1]
     return x, np.exp(parameter.prior.logpdf(x))
+
+
+def _axis_label(fit: Fit, name: str) -> str:
+    """Name a parameter without its action, and say what it means or what unit it is in."""
+    process, unit = fit.model.process, (fit.log and fit.log.time_unit) or "time units"
+    symbol = next((q.symbol for q in process.qualities() if q.name == name), name)
+    if (kind := process.kinds.get(name)) is None:
+        return plain(name)
+    in_unit = {0: "", 1: unit, -1: f"1/{unit}"}.get(kind.time, f"{unit}^{kind.time}")
+    meaning = kind.meaning or (f"log of {in_unit}" if kind.log else in_unit)
+    return plain(f"{symbol} ({meaning})" if meaning else symbol)
 
 
 def _densities(fit: Fit, ax: Axes, *, var_name: str | None = None, ci_prob: float = 0.9) -> Axes:
@@ -89,12 +93,7 @@ def _densities(fit: Fit, ax: Axes, *, var_name: str | None = None, ci_prob: floa
             linewidth=0,
             label=f"{100 * ci_prob:g}% interval" if series == len(names) - 1 else None,
         )
-    time_unit = plain((fit.log and fit.log.time_unit) or "time units")
-    kinds = dict.fromkeys(fit.structure.kinds.get(name, name) for name in names)
-    labels = [
-        f"{kind} ({_MEANINGS[kind].format(time_unit)})" if kind in _MEANINGS else plain(kind)
-        for kind in kinds
-    ]
+    labels = dict.fromkeys(_axis_label(fit, name) for name in names)
     ax.set(xlabel="\n".join(labels), ylabel="Density", ylim=(0, None))
     ax.legend(frameon=False, fontsize="small")
     return ax
@@ -139,6 +138,7 @@ def _mark_events(ax: Axes, log: EventLog, name: str, rows: slice) -> None:
     for k, pm_type in enumerate(log.pm_types):
         label = "PM" if len(log.pm_types) == 1 else f"PM: {plain(pm_type)}"
         marks[label] = FIRST_PM + k, 0.97, marker(k + 4), style(k + 1)["color"]
+    marks["Replacement"] = REPLACE, 0.97, "s", "black"
     edge = ax.get_xaxis_transform()
     for label, (action, height, shape, colour) in marks.items():
         if (times := ends[actions == action]).size:

@@ -1,0 +1,1 @@
+"""Plain Python turned into formulas, their derivatives, and machine code that kernels call."""

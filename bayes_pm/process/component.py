@@ -54,6 +54,10 @@ class Component:
         return self._trace()
 
     @property
+    def is_formula(self) -> bool:
+        return self.switch_code is None
+
+    @property
     def code(self) -> int:
         """The number by which kernels know it."""
         return self.formula.key if self.switch_code is None else self.switch_code

@@ -108,7 +108,7 @@ class Process:
     @property
     def formulas(self) -> tuple[Formula, ...]:
         """Those that the kernels call."""
-        return tuple(x.formula for x in (self.baseline, *self.effects) if x.switch_code is None)
+        return tuple(x.formula for x in (self.baseline, *self.effects) if x.is_formula)
 
     @property
     def suffixes(self) -> tuple[str, ...]:

@@ -131,8 +131,9 @@ def test_a_simulated_log_gives_its_truth_back():
     log = bpm.simulate(
         belief, P.PeriodicReplacement(700, 4), horizon=6000, n_units=300, random_seed=1
     )
-    assert (log.n_units, log.n_pm) == (900, 1800)
-    assert log.units.loc[["7", "7.2", "7.3"], "end"].tolist() == pytest.approx([2800, 2800, 400])
+    assert (log.n_units, log.n_replacements, log.n_pm) == (300, 600, 1800)
+    planned = log.select("7").events.query("event in ('REPLACE', 'END')")
+    assert planned["time"].tolist() == pytest.approx([2800, 5600, 6000])
     assert "Simulated" in repr(log)
     summary = (
         bpm.Model(cm="kijima1", pm="malik")

@@ -4,7 +4,7 @@ import pytest
 
 import bayes_pm as bpm
 from bayes_pm.bundled import bundled_folder
-from bayes_pm.process.catalogue import _EFFECTS
+from bayes_pm.process.catalogue import EFFECTS
 
 elicit = bpm.elicit
 
@@ -68,7 +68,7 @@ def test_bundled_definitions_cover_every_effect_and_load_by_name():
     models = {name: bpm.Model.from_toml(name) for name in names}
     assert (models["jack1"].cm, models["jack1"].pm) == ("kijima1", "malik")
     assert models["random_theta"].priors["theta_pm"] == bpm.per_action(pz.Uniform(1, 1.5))
-    assert {effect for m in models.values() for effect in (m.cm, m.pm)} == set(_EFFECTS)
+    assert {effect for m in models.values() for effect in (m.cm, m.pm)} == set(EFFECTS)
 
 
 @pytest.mark.parametrize(

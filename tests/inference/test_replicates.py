@@ -20,7 +20,7 @@ def test_failure_counts_follow_the_logged_ages_pms_and_gaps():
         units=pd.DataFrame({"unit": [*"ABC"], "age": [0, 0, 10]}),
     )
     events, ends = replicate_events(POWER_LAW.prior(log), np.arange(4000), seed=1)
-    counts = np.bincount(events[:, 0].astype(int), minlength=12_000).reshape(-1, 3)
+    counts = np.bincount(events["path"], minlength=12_000).reshape(-1, 3)
     expected = [4 + 1, 1 + (9 - 4), 4 - 1]
     np.testing.assert_allclose(counts.mean(axis=0), expected, rtol=0.03)
     np.testing.assert_allclose(counts.var(axis=0), expected, rtol=0.08)

@@ -15,7 +15,6 @@ from bayes_pm.inference.spec.scalars import default_prior, make_scalar
 from bayes_pm.process.baselines.baseline import Baseline
 from bayes_pm.process.component import Component
 from bayes_pm.process.effects import traced
-from bayes_pm.process.effects.action import MOST_QUALITIES
 from bayes_pm.process.effects.effect import Effect
 from bayes_pm.process.process import Process
 
@@ -24,6 +23,7 @@ type Values = Mapping[str, Floats]
 _DRAWS, _ACTIONS = 64, 12
 _AGES = np.geomspace(1e-3, 100, 1500)[:, None]  # in τ
 _MOST_FAILURES = 100.0  # beyond which no unit is looked at, since survival nears underflow
+_RUNAWAY = 20.0  # as the logarithm of a factor
 _OTHER_UNIT = 7.3
 _UNITS_OF_TIME = (
     "Declare each parameter that is a time with time=1, and each rate with time=-1; write "
@@ -84,7 +84,7 @@ def _check_baseline(baseline: Baseline) -> None:
     )
     mismatch = f"{name}.cumulative_hazard does not match {name}.hazard"
     _refuse(
-        seen & _differ(slope, hazard, 1e-4),
+        seen & _differ(_AGES * slope, _AGES * hazard, 1e-4),
         mismatch,
         integrate,
         its_slope=slope,
@@ -110,7 +110,7 @@ def _history(
     effect: Effect, qualities: Values, baseline: Baseline, values: Values, widths: Floats
 ) -> dict[str, Floats]:
     """Apply an effect after each of some intervals; return the unit after each action."""
-    numbers: list[Any] = [*qualities.values(), *[0.0] * (MOST_QUALITIES - len(qualities))]
+    numbers: list[Any] = [*qualities.values(), *[0.0] * traced.MOST_QUALITIES]
     after, found = traced.After(*np.zeros((len(traced.After._fields), _DRAWS))), []
     for k, width in enumerate(widths):
         age = after.age + width
@@ -129,21 +129,24 @@ def _check_effect(effect: Effect, baseline: Baseline) -> None:
     widths = np.random.default_rng(0).exponential(0.5, (_ACTIONS, _DRAWS))
     unit = _history(effect, qualities, baseline, values, widths)
     shown = {"count": np.arange(1.0, _ACTIONS + 1)[:, None], **qualities}
+    # A unit that has run away may overflow from then on, which is no mistake.
+    size = np.abs(unit["log_speed"]) + np.abs(unit["log_multiplier"]) + np.log1p(unit["hazard"])
+    seen = np.cumsum(ran_away := size > _RUNAWAY, axis=0) == ran_away
     narrow = "or narrow its parameters' default priors and bounds."
     _refuse(
-        ~np.isfinite(unit["log_speed"] + unit["log_multiplier"]),
+        seen & ~np.isfinite(unit["log_speed"] + unit["log_multiplier"]),
         f"{name} leaves a speed or a multiplier that is not a positive number",
         f"That would make the intensity negative or nil. Mend update, {narrow}",
         **shown,
     )
     _refuse(
-        ~(unit["age"] >= (-np.inf if baseline.allows_negative_age else -1e-9)),
+        seen & ~(unit["age"] >= (-np.inf if baseline.allows_negative_age else -1e-9)),
         f"{name} leaves a virtual age that is negative or not a number",
         f"Bound it, as in unit.age = max(..., 0), {narrow}",
         **{"age": unit["age"], **shown},
     )
     _refuse(
-        (unit["offset"] != 0) & ~(unit["offset"] <= unit["hazard"] * (1 + 1e-9)),
+        seen & (unit["offset"] != 0) & ~(unit["offset"] <= unit["hazard"] * (1 + 1e-9)),
         f"{name} leaves a negative intensity, with an offset above the hazard",
         f"Add no more than unit.intensity to the offset, {narrow}",
         **shown,
@@ -154,7 +157,9 @@ def _check_effect(effect: Effect, baseline: Baseline) -> None:
     wrong |= _differ(other["offset"] / _OTHER_UNIT, unit["offset"], 1e-6)
     for field in ("log_speed", "log_multiplier"):
         wrong |= _differ(other[field], unit[field], 1e-6)
-    _refuse(wrong, f"{name} gives other results in another unit of time", _UNITS_OF_TIME, **shown)
+    _refuse(
+        seen & wrong, f"{name} gives other results in another unit of time", _UNITS_OF_TIME, **shown
+    )
 
 
 def check_soundness(process: Process, *, catalogue_too: bool = False) -> None:
@@ -163,5 +168,5 @@ def check_soundness(process: Process, *, catalogue_too: bool = False) -> None:
         if process.baseline.is_own or catalogue_too:
             _check_baseline(process.baseline)
         for effect in process.effects:
-            if effect.is_own or (catalogue_too and effect.switch_code is None):
+            if effect.is_own or (catalogue_too and effect.is_formula):
                 _check_effect(effect, process.baseline)

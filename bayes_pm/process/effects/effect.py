@@ -133,7 +133,7 @@ class Effect(Component):
 
     @cached_property
     def reads_hazard(self) -> bool:
-        return self.switch_code is None and traced.reads(self.formula, "hazard")
+        return self.is_formula and traced.reads(self.formula, "hazard")
 
     def place_of(self, quality: str) -> int:
         """Return where an `Action` holds a quality."""

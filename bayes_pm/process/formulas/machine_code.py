@@ -47,14 +47,14 @@ class Routine(NamedTuple):
     outputs: tuple[int, ...]
 
 
-def _special_function(name: str, count: int) -> Any:
+def _special_function(builder: ir.IRBuilder, name: str, count: int) -> Any:
     """Return SciPy's own compiled version of a special function of real numbers."""
     wanted = f'"double ({"double, " * count}int __pyx_skip_dispatch)"'
     for symbol, capsule in cython_special.__pyx_capi__.items():
         if re.fullmatch(rf"(__pyx_fuse_[\d_]+)?{name}", symbol) and wanted in repr(capsule):
             address = get_cython_function_address(cython_special.__name__, symbol)
             kind = ir.FunctionType(_NUMBER, [_NUMBER] * count + [ir.IntType(32)])
-            return _WHOLE(address).inttoptr(kind.as_pointer())
+            return builder.inttoptr(_WHOLE(address), kind.as_pointer())
     raise InputError(f"scipy.special.{name} has no compiled form. Write it in other terms.")
 
 
@@ -77,7 +77,8 @@ def _emit(builder: ir.IRBuilder, step: Step, operands: list[Any]) -> Any:
     if operation in OPERATIONS:
         name, kind = operation.replace("arc", "a"), ir.FunctionType(_NUMBER, [_NUMBER])
         return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), operands)
-    return builder.call(_special_function(operation, len(operands)), [*operands, ir.IntType(32)(0)])
+    function = _special_function(builder, operation, len(operands))
+    return builder.call(function, [*operands, ir.IntType(32)(0)])
 
 
 def _module(routines: Sequence[Routine]) -> Any:

@@ -56,7 +56,7 @@ def _limits(population: Population, used: Sequence[int], reacts: bool) -> Floats
     effects = [process.effects[position] for position in used]
     for effect in effects:
         if not (effect.forgets_age or effect.only_slows_ageing):
-            known = "is not known to" if effect.switch_code is None else "does not"
+            known = "is not known to" if effect.is_formula else "does not"
             raise NoLongRunRate(
                 f"under {effect.name!r} a unit that is never renewed {known} settle"
             )

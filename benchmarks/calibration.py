@@ -1,7 +1,8 @@
-"""Simulation-based calibration of every effect under both baselines, as a Markdown table."""
+"""Simulation-based calibration of every effect and every baseline, as a Markdown table."""
 
 import argparse
 import math
+import re
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import nullcontext
 from multiprocessing import get_context
@@ -34,11 +35,30 @@ PAIRS = [
     ("ari1_global", "ari1_global"),
     ("ari_inf_global", "ari_inf_global"),
 ]
+# The models beyond the papers', as baseline, CM and PM.
+FURTHER = [
+    ("weibull3", "kijima2", "kijima2"),
+    ("weibull3", "ari1", "ari1"),
+    ("bathtub", "minimal", "perfect"),
+    ("bathtub", "kijima2", "kijima2"),
+    ("lognormal", "kijima1", "kijima2"),
+    ("lognormal", "geometric", "geometric"),
+    *(
+        ("weibull", *[f"gqr{form}{growth}"] * 2)
+        for form in ("", "_kijima1", "_kijima2")
+        for growth in ("", "_log", "_sqrt")
+    ),
+]
 PRIORS = {
     "shape": Prior.of("LogNormal", mu=math.log(1.8), sigma=0.3),
     "scale": Prior.of("LogNormal", mu=math.log(100), sigma=0.3),
     "log_rate": Prior.of("Normal", mu=-5, sigma=0.5),
     "slope": Prior.of("Normal", mu=0.005, sigma=0.004),
+    "shift": Prior.of("LogNormal", mu=math.log(30), sigma=0.7),
+    "shape_early": Prior.of("Uniform", lower=0.4, upper=0.9),
+    "scale_early": Prior.of("LogNormal", mu=math.log(300), sigma=0.5),
+    "median": Prior.of("LogNormal", mu=math.log(70), sigma=0.3),
+    "sigma": Prior.of("LogNormal", mu=math.log(0.7), sigma=0.3),
     "rho": Prior.of("Uniform", lower=0, upper=1),
     "theta": Prior.of("LogNormal", mu=0, sigma=0.15),
     "eta": Prior.of("LogNormal", mu=math.log(40), sigma=0.5),
@@ -64,8 +84,8 @@ def study_model(baseline: str, cm: str, pm: str) -> bpm.Model:
         for name in process.parameter_names
     }
     if process.needs_rising_hazard:
-        name, least = ("shape", 1) if baseline == "weibull" else ("slope", 0)
-        priors[name] = priors[name].truncated(least, np.inf)
+        for name, least in process.baseline.rising.items():
+            priors[name] = priors[name].truncated(least, np.inf)
     return model.with_priors(**priors)
 
 
@@ -83,7 +103,7 @@ def main() -> None:
     parser.add_argument("--replicates", type=int, default=300)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--workers", type=int, default=1)
-    parser.add_argument("--only", default="", help="keep models whose cm/pm/baseline holds this")
+    parser.add_argument("--only", default="", help="keep models whose cm/pm/baseline matches this")
     arguments = parser.parse_args()
 
     models = {
@@ -94,6 +114,7 @@ def main() -> None:
     models["wrong: kijima2 fitted to kijima1"] = tuple(
         study_model("weibull", effect, effect) for effect in ("kijima2", "kijima1")
     )
+    models |= {f"{cm}/{pm}/{b}": (study_model(b, cm, pm), None) for b, cm, pm in FURTHER}
     print("| CM/PM/baseline | Ranked | Exploded | Failed | Divergent | 90% coverage | p |")
     print("|---|---|---|---|---|---|---|")
     p_values = []
@@ -101,7 +122,7 @@ def main() -> None:
     pool = ProcessPoolExecutor(arguments.workers, get_context("spawn")) if parallel else None
     with pool or nullcontext():
         for position, (label, (model, source)) in enumerate(models.items()):
-            if arguments.only not in label:
+            if not re.search(arguments.only, label):
                 continue
             result = bpm.calibrate(
                 model,

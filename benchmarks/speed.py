@@ -165,6 +165,14 @@ def against_bare(work, ours, bare, events, repeats):
     row("The same on two cores, against one, with identical results", two, one, 1.7, "ns")
 
 
+def periodic_paths(model, count):
+    """Return a function that tallies ``count`` paths under periodic PM."""
+    truth = model.with_priors(**VALUES).prior(draws=1, chains=1)
+    population = new_units(truth, np.zeros(1, dtype=int), 1, {}, np.random.default_rng(1))
+    schedule = bpm.policies.Periodic(100).plan().schedule(model.process, None, 1.0)
+    return partial(Simulation.from_new(population, schedule, 2000.0).tally, 1, 64, count // 64)
+
+
 def kernels(_):
     log = fleet(20_000, 50, 0.0, 1)
     likelihood, intervals = Structure(bpm.Model(), log).likelihood, log.intervals
@@ -178,14 +186,44 @@ def kernels(_):
     np.testing.assert_allclose(gradient(), bare(), rtol=1e-6)
     against_bare("Gradient", gradient, bare, len(intervals), 19)
 
-    truth, count = bpm.Model(priors=VALUES).prior(draws=1, chains=1), 64 * 1000
-    population = new_units(truth, np.zeros(1, dtype=int), 1, {}, np.random.default_rng(1))
-    schedule = bpm.policies.Periodic(100).plan().schedule(truth.model.process, None, 1.0)
-    tally = partial(Simulation.from_new(population, schedule, 2000.0).tally, 1, 64, count // 64)
+    tally = periodic_paths(bpm.Model(), count := 64 * 1000)
     bare = partial(by_hand.bare_simulation, count, 100.0, 2000.0, *VALUES.values())
     failures = tally()[..., FAILURES].mean()
     np.testing.assert_allclose(failures, bare(), rtol=0.005)
     against_bare("Simulation", tally, bare, count * (failures + 20), 3)
+
+
+def own(_):
+    """A user's copies of the Weibull and of kijima2, each on one core, against the catalogue's."""
+    import preliz as pz
+
+    class MyWeibull(bpm.Baseline):
+        parameters = {"shape": bpm.Parameter(pz.Gamma(4, 2))}
+        parameters |= {"scale": bpm.Parameter(pz.Gamma(2, 2), time=1)}
+
+        def hazard(self, age, shape, scale):
+            return shape / scale * (age / scale) ** (shape - 1)
+
+        def cumulative_hazard(self, age, shape, scale):
+            return (age / scale) ** shape
+
+    class MyKijima2(bpm.Effect):
+        parameters = {"rho": bpm.Parameter(pz.Uniform(0, 1))}
+
+        def update(self, unit, rho):
+            unit.age *= 1 - rho
+
+    log, work = fleet(4_000, 50, 0.0, 1), []
+    for model in (bpm.Model(MyWeibull(), *[MyKijima2()] * 2), bpm.Model()):
+        likelihood = Structure(model, log).likelihood
+        gradient = partial(likelihood.total_and_gradient, likelihood.pool(VALUES))
+        work.append((lambda f=gradient: np.hstack(f()), periodic_paths(model, 64 * 100)))
+    for name, mine, theirs in zip(("Gradient", "Simulation"), *work, strict=True):
+        np.testing.assert_allclose(mine(), theirs(), rtol=1e-7, atol=1e-9)
+        with one_core():
+            rounds = [[timed(lambda _, f=f: f()) for f in (mine, theirs)] for _ in range(9)]
+        title = f"{name} with a baseline and effects of your own, against the catalogue's"
+        row(title, *1e3 * np.median(rounds, axis=0), 3, "ms", higher=False)
 
 
 def deciding(path):
@@ -222,7 +260,7 @@ def ticks():
 
 
 def main():
-    parts = {part.__name__: part for part in (sampling, peer, kernels, deciding, imports)}
+    parts = {part.__name__: part for part in (sampling, peer, kernels, own, deciding, imports)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("log", help="the off-road engines, in the layout of VAM")
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))

@@ -98,13 +98,6 @@ class Schedule:
     rule: Rule | None = None
 
 
-def _typed[R: tuple[Any, ...]](record: R) -> R:
-    """Give each plain field of a record exactly its declared type, as the kernel needs."""
-    kinds = type(record).__annotations__.values()
-    fields = (kind(x) if isinstance(kind, type) else x for kind, x in zip(kinds, record))  # noqa: B905
-    return type(record)(*fields)
-
-
 @dataclass(frozen=True, eq=False)
 class Simulation:
     """A population under a schedule, from given starts to a given ending."""
@@ -162,14 +155,20 @@ class Simulation:
     def _setup(self) -> Setup:
         schedule, rule = self.schedule, self.schedule.rule
         address = 0 if rule is None else compiled_rule(rule).guarded.address
-        options = Options(*(getattr(self, name) for name in Options._fields))
+        options = Options(
+            self.ending,
+            bool(self.expected),
+            float(self.discount),
+            float(self.max_failures),
+            bool(self.one_stream),
+        )
         return Setup(
             *self.population.records,
             (schedule.planner or self.population).records[0],
             self.starts,
             schedule.dates,
-            _typed(schedule.triggers._replace(rule_address=address)),
-            _typed(options),
+            schedule.triggers._replace(rule_address=address),
+            options,
         )
 
     def _raise_from_rule(self, seen: Floats) -> None:

@@ -151,7 +151,7 @@ def test_files_that_cannot_be_used_are_refused(fit, tmp_path):
         path.write_bytes(content)
         with pytest.raises(bpm.InputError, match="not a fit saved by bayes_pm"):
             bpm.load(path)
-    for change, message in [({"format": 2}, "newer bayes_pm"), ({"model": None}, "damaged")]:
+    for change, message in [({"format": 99}, "newer bayes_pm"), ({"model": None}, "damaged")]:
         fit.save(path)
         with h5py.File(path, "r+") as file:
             file.attrs["bayes_pm"] = json.dumps(json.loads(file.attrs["bayes_pm"]) | change)

@@ -156,20 +156,20 @@ class Plan:
         action = actions.get(self.pm_type, FIRST_PM)
         probability = self.failure_probability
         triggers = Triggers(
-            period=self.period,
-            restart=self.restart,
-            replace_at=self.replace_at,
-            cycles=self.cycles,
-            failure_count=self.failure_count,
+            period=float(self.period),
+            restart=bool(self.restart),
+            replace_at=float(self.replace_at),
+            cycles=float(self.cycles),
+            failure_count=float(self.failure_count),
             failure_action=REPLACE if self.failure_replaces else action,
             pm_action=action,
-            delay=self.delay,
-            slope=self.slope,
-            age_limit=self.age_limit,
-            intensity_limit=self.intensity_limit,
+            delay=float(self.delay),
+            slope=float(self.slope),
+            age_limit=float(self.age_limit),
+            intensity_limit=float(self.intensity_limit),
             hazard_limit=-math.log1p(-probability) if probability < 1 else math.inf,
-            min_gap=self.min_gap or min_gap,
-            watches=self.watches,
+            min_gap=float(self.min_gap or min_gap),
+            watches=bool(self.watches),
             rule_settings=(*self.rule_settings, 0.0, 0.0, 0.0, 0.0)[:RULE_SETTINGS],
         )
         return Schedule(dates, triggers, planner, self.rule)

@@ -1,20 +1,22 @@
 """A baseline that is a formula: the routines that it is turned into, and the kernels' calls."""
 
 import math
+from typing import Any
 
 from bayes_pm.process.baselines.curve import MOST_PARAMETERS, Curve, Partials, speed_of
 from bayes_pm.process.compiled.jit import inlined, subroutine
 from bayes_pm.process.compiled.state import State
 from bayes_pm.process.formulas.derivatives import derivatives, substituted
 from bayes_pm.process.formulas.expression import Expression, apply, select
-from bayes_pm.process.formulas.formula import Formula
-from bayes_pm.process.formulas.machine_code import address_of, run
+from bayes_pm.process.formulas.formula import Formula, routine
+from bayes_pm.process.formulas.machine_code import address_of, run, run_lanes
 from bayes_pm.process.formulas.tracing import inputs
 
 # The routines. All take the parameters first; the first four then take a virtual age.
 AS_WRITTEN, HAZARD, INTEGRAL, SLOW_INTEGRAL, INTERVAL, SLOW_INTERVAL = range(6)
 _PARTIALS = 4 + MOST_PARAMETERS
-_INTERVAL_OUTPUTS, _HAZARD_OUTPUTS = 2 * _PARTIALS, 2 + MOST_PARAMETERS
+_HAZARD_OUTPUTS = 2 + MOST_PARAMETERS
+LANES, INTERVAL_INPUTS, INTERVAL_OUTPUTS = 16, MOST_PARAMETERS + 4, 2 * _PARTIALS
 # Slow ageing divides the integral by the speed, which would magnify its rounding near age zero.
 _SLOW, _ROUNDED = -12.0, 1e-9
 _LONGEST_STRIDE, _MOST_STEPS = 20.0, 300
@@ -46,26 +48,43 @@ def baseline_formula(hazard: Expression, integral: Expression) -> Formula:
     by_age, *by_values = derivatives(hazard, [age, *values])
     return Formula(
         [
-            [hazard, integral, *derivatives(integral, [age])],
-            [hazard, select(age <= 0, 0.0, by_age), *by_values],
-            *([form, *derivatives(form, [age])] for form in integrals),
-            *(interval(form) for form in integrals),
+            routine([hazard, integral, *derivatives(integral, [age])]),
+            routine([hazard, select(age <= 0, 0.0, by_age), *by_values]),
+            *(routine([form, *derivatives(form, [age])]) for form in integrals),
+            *(routine(interval(form), LANES) for form in integrals),
         ]
     )
 
 
 @inlined
-def _partials(numbers: tuple[float, ...]) -> Partials:
-    return Partials(numbers[0], numbers[1], numbers[2], numbers[3], numbers[4:])
+def set_lane(given: Any, lane: int, curve: Curve, state: State, time: float) -> bool:
+    """Lay out an interval for `run_intervals`, and return whether its unit ages slowly."""
+    wear = state.age, state.log_speed, state.log_multiplier
+    for row, number in enumerate((*curve.numbers, *wear, time)):
+        given[row, lane] = number
+    return state.log_speed < _SLOW
 
 
 @inlined
-def interval(curve: Curve, state: State, time: float) -> tuple[Partials, Partials]:
-    """Return the integral of ``m·h`` over the next ``time``, and ``log(m·h)`` at its end."""
-    routine = address_of(curve.code + (SLOW_INTERVAL if state.log_speed < _SLOW else INTERVAL))
-    given = (*curve.numbers, state.age, state.log_speed, state.log_multiplier, time)
-    found = run(routine, given, _INTERVAL_OUTPUTS)
-    return _partials(found[:_PARTIALS]), _partials(found[_PARTIALS:])
+def run_intervals(code: int, slow: bool, given: Any, found: Any) -> bool:
+    """Work out `LANES` intervals at once, and return whether this process has the formula."""
+    address = address_of(code + (SLOW_INTERVAL if slow else INTERVAL))
+    if address != 0:
+        run_lanes(address, given, found)
+    return address != 0
+
+
+@inlined
+def _partials(own: Any) -> Partials:
+    return Partials(
+        own[0], own[1], own[2], own[3], (own[4], own[5], own[6], own[7], own[8], own[9])
+    )
+
+
+@inlined
+def lane_results(found: Any, lane: int) -> tuple[Partials, Partials]:
+    """Return an interval's integral of ``m·h``, and ``log(m·h)`` at its end."""
+    return _partials(found[:_PARTIALS, lane]), _partials(found[_PARTIALS:, lane])
 
 
 @inlined
@@ -78,8 +97,8 @@ def hazard(curve: Curve, age: float) -> Partials:
 @inlined
 def _integral(curve: Curve, state: State, age: float) -> tuple[float, float]:
     """The integral of ``h`` up to a virtual age, and its slope there."""
-    routine = address_of(curve.code + (SLOW_INTEGRAL if state.log_speed < _SLOW else INTEGRAL))
-    return run(routine, (*curve.numbers, age), 2)
+    address = address_of(curve.code + (SLOW_INTEGRAL if state.log_speed < _SLOW else INTEGRAL))
+    return run(address, (*curve.numbers, age), 2)
 
 
 @subroutine

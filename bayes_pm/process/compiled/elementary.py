@@ -7,10 +7,11 @@ library prevents. One at a time they are the slower of the two.
 import math
 from typing import Any
 
+import numba
 import numpy as np
 from numba.extending import intrinsic
 
-from bayes_pm.process.compiled.jit import inlined
+from bayes_pm.process.compiled.jit import inlined, kernel
 
 # ln 2 in two parts. The first has 32 bits, so its product with any exponent is exact.
 _LN2_HIGH = math.floor(math.log(2.0) * 2**32) / 2**32
@@ -90,3 +91,15 @@ def log(x: float) -> float:
     if 0.0 < x < math.inf:
         return value
     return -math.inf if x == 0.0 else math.nan if x < 0.0 else x
+
+
+@kernel(numba.types.CPointer(numba.float64), numba.int64)
+def exp_in_place(numbers: Any, count: int) -> None:
+    for k in range(count):
+        numbers[k] = exp(numbers[k])
+
+
+@kernel(numba.types.CPointer(numba.float64), numba.int64)
+def log_in_place(numbers: Any, count: int) -> None:
+    for k in range(count):
+        numbers[k] = log(numbers[k])

@@ -99,13 +99,21 @@ class Kernel:
         self._function = function
         self._signature = signature
 
+    def _compile(self, compiler: Any, signature: Any, **options: Any) -> Any:
+        try:
+            return compiler(signature, cache=True, **options)(self._function)
+        except (RuntimeError, OSError):  # nowhere to keep a cache
+            return compiler(signature, **options)(self._function)
+
     @cached_property
     def compiled(self) -> Any:
         """The Numba dispatcher."""
-        try:
-            return numba.njit(self._signature, cache=True, **_OPTIONS)(self._function)
-        except (RuntimeError, OSError):  # nowhere to keep a cache
-            return numba.njit(self._signature, **_OPTIONS)(self._function)
+        return self._compile(numba.njit, self._signature, **_OPTIONS)
+
+    @cached_property
+    def for_c(self) -> Any:
+        """In place of `compiled`: a C function that returns nothing, with an ``address``."""
+        return self._compile(numba.cfunc, numba.void(*self._signature), error_model="numpy")
 
     @cached_property
     def external(self) -> Any:

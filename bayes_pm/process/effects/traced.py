@@ -12,7 +12,7 @@ from bayes_pm.process.effects.action import MOST_QUALITIES, Action
 from bayes_pm.process.formulas import tracing
 from bayes_pm.process.formulas.derivatives import derivatives
 from bayes_pm.process.formulas.expression import Expression, apply, lifted
-from bayes_pm.process.formulas.formula import Formula
+from bayes_pm.process.formulas.formula import Formula, routine
 from bayes_pm.process.formulas.machine_code import address_of, run
 
 UPDATE, PULL_BACK = range(2)  # the routines
@@ -79,18 +79,17 @@ def effect_formula(update: Callable[[Unit, Sequence[Expression]], Any], title: s
     qualities = tracing.inputs(MOST_QUALITIES, first=_BEFORE)
 
     def changed() -> After:
-        unit, start = Unit(before), Unit(before)
+        unit = Unit(before)
         if (returned := update(unit, qualities)) is not None and returned is not unit:
             raise TypeError("it must change the unit, as in unit.age *= 0.5, and return nothing")
-        same = all(lifted(getattr(unit, n)).key == getattr(start, n).key for n in ("age", "speed"))
         log_speed, log_multiplier = apply("log", unit.speed), apply("log", unit.multiplier)
-        age = before.age if same else lifted(unit.age) / unit.speed
+        age = lifted(unit.age) / unit.speed
         return After(age, log_speed, log_multiplier, unit.offset, unit.memory)
 
     after = After(*tracing.traced(changed, title))
     weights = tracing.inputs(_AFTER, first=_DERIVATIVES)
     total = sum((apply("times", *pair) for pair in zip(weights, after, strict=True)), lifted(0.0))
-    return Formula([after, derivatives(total, [*before, *qualities])])
+    return Formula([routine(after), routine(derivatives(total, [*before, *qualities]))])
 
 
 def reads(formula: Formula, field: str) -> bool:
@@ -100,8 +99,8 @@ def reads(formula: Formula, field: str) -> bool:
 
 def changes(formula: Formula, field: str) -> bool:
     """Whether an effect's formula may change a field of `After`."""
-    routine, position = formula.routines[UPDATE], After._fields.index(field)
-    step = routine.steps[routine.outputs[position]]
+    update, position = formula.routines[UPDATE], After._fields.index(field)
+    step = update.steps[update.outputs[position]]
     return (step.operation, step.value) != ("input", Before._fields.index(field))
 
 
@@ -142,15 +141,16 @@ def apply_effect(action: Action, curve: Curve, state: State) -> State:
 def pull_back(
     action: Action, curve: Curve, state: State, after: Adjoint, by_curve: Any
 ) -> tuple[Adjoint, tuple[float, ...]]:
-    speed = speed_of(state)
+    speed = speed_of(state) if action.reads_hazard else 1.0
     now = hazard(curve, speed * state.age) if action.reads_hazard else NOTHING
     weights = after.age, after.log_speed, after.log_multiplier, after.offset, after.memory
     given = _given(action, state, now.value) + weights
     found = run(address_of(action.code + PULL_BACK), given, _DERIVATIVES)
     by = Before(*found[:_BEFORE])
     by_virtual_age = by.hazard * now.age * speed
-    for k in range(MOST_PARAMETERS):
-        by_curve[k] += by.hazard * now.parameters[k]
+    if action.reads_hazard:
+        for k in range(MOST_PARAMETERS):
+            by_curve[k] += by.hazard * now.parameters[k]
     before = Adjoint(
         by.age + by_virtual_age,
         by.log_speed + by_virtual_age * state.age,

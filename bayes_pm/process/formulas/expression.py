@@ -154,12 +154,27 @@ def _simplified(operation: str, a: Expression, *rest: Expression) -> Expression 
     if operation in ("add", "subtract"):
         b = rest[0]
         return a if b.is_constant(0) else b if a.is_constant(0) and operation == "add" else None
+    by_exponential = operation == "divide" and rest[0].operation == "exp"
+    if by_exponential and (cancelled := _without_factor(a, rest[0])) is not None:
+        return cancelled
     if operation in ("multiply", "times", "divide"):
         b, product = rest[0], operation != "divide"
         if a.is_constant(0) or b.is_constant(1):
             return a
         return b if product and (b.is_constant(0) or a.is_constant(1)) else None
     return None
+
+
+def _without_factor(x: Expression, factor: Expression) -> Expression | None:
+    """Divide by a positive factor if every term has it, so that it cannot underflow."""
+    if x.key == factor.key or x.is_constant(0):
+        return lifted(x.key == factor.key)
+    if x.operation not in ("add", "subtract", "multiply"):
+        return None
+    a, b = (_without_factor(operand, factor) for operand in x.operands)
+    if x.operation != "multiply":
+        return None if a is None or b is None else apply(x.operation, a, b)
+    return a * x.operands[1] if a is not None else None if b is None else x.operands[0] * b
 
 
 def _simple_log(x: Expression) -> Expression | None:

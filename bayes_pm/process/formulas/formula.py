@@ -11,14 +11,16 @@ from numpy.typing import ArrayLike
 from bayes_pm.arrays import Floats
 from bayes_pm.process.formulas.derivatives import in_order
 from bayes_pm.process.formulas.expression import Expression, numeric
-from bayes_pm.process.formulas.machine_code import LEAST_KEY, Routine, Step, compile_once
+from bayes_pm.process.formulas.llvm_ir import Routine, Step
+from bayes_pm.process.formulas.machine_code import LEAST_KEY, compile_once
 
 
-def _routine(outputs: Sequence[Expression]) -> Routine:
+def routine(outputs: Sequence[Expression], lanes: int = 1) -> Routine:
+    """List the steps that compute some outputs, for ``lanes`` rows of inputs at a time."""
     parts = in_order(outputs)
     places = {part.key: place for place, part in enumerate(parts)}
     steps = (Step(x.operation, tuple(places[y.key] for y in x.operands), x.value) for x in parts)
-    return Routine(tuple(steps), tuple(places[output.key] for output in outputs))
+    return Routine(tuple(steps), tuple(places[output.key] for output in outputs), lanes)
 
 
 class Formula:
@@ -27,8 +29,8 @@ class Formula:
     It holds none of the Python that it was traced from, so it can be sent to any worker.
     """
 
-    def __init__(self, routines: Sequence[Sequence[Expression]]) -> None:
-        self.routines = tuple(_routine(outputs) for outputs in routines)
+    def __init__(self, routines: Sequence[Routine]) -> None:
+        self.routines = tuple(routines)
         self.digest = hashlib.sha256(repr(self.routines).encode()).hexdigest()
 
     @cached_property
@@ -43,18 +45,18 @@ class Formula:
         if "key" in state:  # tables that hold the key may have come along
             compile_once(self.key, self.routines)
 
-    def reads(self, routine: int, position: int) -> bool:
+    def reads(self, number: int, position: int) -> bool:
         """Whether a routine uses one of its inputs."""
-        return Step("input", (), position) in self.routines[routine].steps
+        return Step("input", (), position) in self.routines[number].steps
 
-    def evaluate(self, routine: int, inputs: Sequence[ArrayLike]) -> list[Floats]:
+    def evaluate(self, number: int, inputs: Sequence[ArrayLike]) -> list[Floats]:
         """Return a routine's outputs for arrays of inputs, which broadcast."""
         arrays = np.broadcast_arrays(*(np.asarray(x, dtype=float) for x in inputs))
         values: list[Any] = []
         with np.errstate(all="ignore"):
-            for operation, operands, value in self.routines[routine].steps:
+            for operation, operands, value in self.routines[number].steps:
                 if operands:
                     values.append(numeric(operation)(*(values[k] for k in operands)))
                 else:
                     values.append(arrays[int(value)] if operation == "input" else np.float64(value))
-        return [np.broadcast_to(values[k], arrays[0].shape) for k in self.routines[routine].outputs]
+        return [np.broadcast_to(values[k], arrays[0].shape) for k in self.routines[number].outputs]

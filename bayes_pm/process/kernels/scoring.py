@@ -17,6 +17,7 @@ from bayes_pm.process.baselines.switch import (
     integral,
     log_hazard,
 )
+from bayes_pm.process.baselines.traced import INTERVAL_INPUTS, INTERVAL_OUTPUTS, LANES
 from bayes_pm.process.compiled.elementary import exp, log
 from bayes_pm.process.compiled.jit import inlined, on_stack, subroutine
 from bayes_pm.process.compiled.records import blend, put, take
@@ -126,22 +127,33 @@ def _score_in_tiles(code: int, history: Any, values: Any, tape: Any) -> None:
 
 
 @inlined
-def _score_one_by_one(code: int, history: Any, values: Any, tape: Any) -> None:
-    for i in range(len(values)):
-        curve, state, time = load_curve(code, tape, i), load_state(tape, i), values[i]
-        area, log_rate = traced.interval(curve, state, time)
-        start = hazard(curve, state.age).value if state.offset > 0.0 else math.inf
-        term, by = _term(curve, state, time, time < history[i, LIMIT], area, log_rate, start)
-        put(tape, i, TERM, term)
-        put(tape, i, BY_PARAMETERS, by)
-        if not (0.0 <= time <= history[i, LIMIT] and area.value > -1e-9):  # a negative hazard
-            tape[i, TERM] = -math.inf
+def _score_by_formula(code: int, history: Any, values: Any, tape: Any) -> None:
+    given, found = on_stack(INTERVAL_INPUTS, LANES), on_stack(INTERVAL_OUTPUTS, LANES)
+    for first in range(0, len(values), LANES):
+        slow = False
+        for lane in range(LANES):
+            i = np.uint64(min(first + lane, len(values) - 1))
+            slow |= traced.set_lane(
+                given, lane, load_curve(code, tape, i), load_state(tape, i), values[i]
+            )
+        known = traced.run_intervals(code, slow, given, found)
+        for lane in range(min(LANES, len(values) - first)):
+            i = np.uint64(first + lane)
+            curve, state, time = load_curve(code, tape, i), load_state(tape, i), values[i]
+            area, log_rate = traced.lane_results(found, lane)
+            start = hazard(curve, state.age).value if state.offset > 0.0 else math.inf
+            term, by = _term(curve, state, time, time < history[i, LIMIT], area, log_rate, start)
+            put(tape, i, TERM, term)
+            put(tape, i, BY_PARAMETERS, by)
+            # An integral that falls shows a negative hazard.
+            if not (known and 0.0 <= time <= history[i, LIMIT] and area.value > -1e-9):
+                tape[i, TERM] = -math.inf
 
 
 @subroutine
 def score(code: int, history: Any, values: Any, tape: Any) -> None:
     """Write on the tape the term for each of ``values``, taken as its interval's length."""
     if code > LOGLINEAR:
-        _score_one_by_one(code, history, values, tape)
+        _score_by_formula(code, history, values, tape)
     else:
         _score_in_tiles(code, history, values, tape)

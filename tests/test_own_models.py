@@ -71,9 +71,9 @@ def test_it_is_calibrated(log):
 def test_its_pymc_model_has_the_likelihood_in_a_process_that_never_saw_it(log, tmp_path):
     with MODEL.to_pymc(log) as model:
         assert pm.draw(model["time_to_event"], random_seed=1).shape == (len(log.intervals),)
-    observed = pm.do(model, TRUTH)
-    (tmp_path / "model").write_bytes(cloudpickle.dumps(observed))
-    code = "import pickle; print(pickle.load(open('model', 'rb')).compile_logp()({}))"
+    logp = pm.do(model, TRUTH).compile_logp()  # which is what pm.sample sends to its processes
+    (tmp_path / "model").write_bytes(cloudpickle.dumps(logp))
+    code = "import pickle; print(pickle.load(open('model', 'rb'))({}))"
     found = subprocess.run(
         [sys.executable, "-c", code], cwd=tmp_path, capture_output=True, check=True
     )

@@ -23,10 +23,12 @@ from bayes_pm.parallel import child_seed
 from bayes_pm.process.steady_state.long_run import NoLongRunRate
 
 MAX_DRAWS = 4096
-_LEAST_DRAWS = 256
+LEAST_DRAWS = 256
 _MOST_UNITS = 64
-_QUIET = 0.005  # relative simulation error at which settings can be told apart
-_FEW_PATHS, _LONG_PATH = 512, 8  # the latter in typical lives
+QUIET = 0.005  # relative simulation error at which settings can be told apart
+_LONG_PATH = 8  # typical lives
+_PILOT_DRAWS = 8
+_LEAST_REPLICATES, _RESAMPLES = 16, 64
 _COST_DRAWS = 1024
 _BLOCKS = 32
 INFEASIBLE = 1e200
@@ -47,6 +49,8 @@ class Problem:
         parameters. Its mean is then noisier.
     patience : float
         As for `Cohort`.
+    allowance : float
+        The events that a `score` may take. A dearer policy gets fewer paths, down to one a draw.
     """
 
     belief: beliefs.Belief
@@ -57,6 +61,7 @@ class Problem:
     paths: int = 4
     one_stream: bool = False
     patience: float = 0.0
+    allowance: float = 16_000
 
     def __post_init__(self) -> None:
         beliefs.check_belief(self.belief)
@@ -148,9 +153,6 @@ class Problem:
         ``thinning`` divides the number of paths. Another ``stream`` has other random numbers.
         """
         plan, parts = self.plan_of(policy), []
-        lives = min(plan.replace_at, self.objective.length) / self.life
-        if self.draws * self.paths <= _FEW_PATHS and lives < math.inf:
-            thinning = max(thinning, lives / _LONG_PATH)  # a long path averages its own luck out
         for k, (cohort, place) in enumerate(zip(self.cohorts, self.places, strict=True)):
             prices, durations = self._prices(cohort, plan)
             each = max(int(self._sizes[1] / cohort.size / thinning), 1)
@@ -210,7 +212,8 @@ class Problem:
         plan = self.plan_of(policy)
         if plan not in self._scores:
             try:
-                self._scores[plan] = self.score_of(self.estimate(policy))
+                estimate = self.estimate(policy, thinning=self._thinning(policy))
+                self._scores[plan] = self.score_of(estimate)
             except NoLongRunRate:
                 self._scores[plan] = math.inf
         return self._scores[plan]
@@ -219,18 +222,73 @@ class Problem:
     def _scores(self) -> dict[Plan, float]:
         return {}
 
+    def path_events(self, policy: Policy) -> float:
+        """Return roughly the events on one of the policy's paths; 0 if it is not simulated."""
+        plan, pilot = self.plan_of(policy), self._pilot
+        if plan not in self._path_events:
+            try:
+                self._path_events[plan] = float(pilot.estimate(policy).work.mean())
+            except NoLongRunRate:
+                self._path_events[plan] = 0.0
+        return self._path_events[plan]
+
+    @cached_property
+    def _path_events(self) -> dict[Plan, float]:
+        return {}
+
+    @cached_property
+    def _pilot(self) -> Problem:
+        # One seed for all, so that what a small problem can afford a larger one can too.
+        return replace(self, seed=0, draws=_PILOT_DRAWS, paths=1)
+
+    def _thinning(self, policy: Policy) -> float:
+        """Halve the paths until they fit the allowance, so that like policies get the same."""
+        excess = self.path_events(policy) * self.draws * self.paths / self.allowance
+        return 2.0 ** math.ceil(math.log2(max(excess, 1)))
+
+    def resampled_scores(self, policy: Policy) -> Floats:
+        """Return the objective's values on resamples that are the same for every policy.
+
+        Their mean is the policy's score, any limit on reliability aside, and their spread is its
+        standard error. The spread of the difference of two policies is thus its paired error.
+        """
+        draws, rng = self._sizes[0], np.random.default_rng([self.seed, 1])
+        # Some of the draws are a sample, whose scatter includes the simulation's. All of them
+        # leave only the simulation's, which shows between streams of random numbers.
+        sampled = draws < beliefs.available_draws(self.belief)
+        streams = 1 if sampled else max(math.ceil(_LEAST_REPLICATES / draws), 2)
+        thinning = streams * self._thinning(policy)
+        runs = streams if self.path_events(policy) else 1
+        try:
+            estimates = [self.estimate(policy, thinning=thinning, stream=k) for k in range(runs)]
+        except NoLongRunRate:
+            return np.full(_RESAMPLES, np.inf)
+        losses = np.array([self.losses(estimate) for estimate in estimates])
+        picks = rng.integers(draws if sampled else runs, size=(_RESAMPLES, draws))
+        resamples = losses[0, picks] if sampled else losses[picks, np.arange(losses.shape[1])]
+        scores = np.array([self.objective.summarise(resample) for resample in resamples])
+        score = np.mean([self.objective.summarise(run) for run in losses])
+        if not np.isfinite([score, *scores]).all():
+            return np.full(_RESAMPLES, score if score < np.inf else np.inf)
+        return score + (scores - scores.mean()) / math.sqrt(max(runs - 1, 1))
+
+    def _sizing_estimate(self, policy: Policy) -> Estimate:
+        """`estimate`, on fewer paths if they are long, since those average their own luck out."""
+        lives = min(self.plan_of(policy).replace_at, self.objective.length) / self.life
+        return self.estimate(policy, thinning=max(lives / _LONG_PATH, 1) if lives < math.inf else 1)
+
     def enough_events(self, policy: Policy, events: float, most: float) -> float:
         """Return ``events``, or up to ``most`` times as many if the cost would still be noisy."""
-        estimate = self.estimate(policy)
+        estimate = self._sizing_estimate(policy)
         spent, cost = estimate.work.mean() * self.draws * self.paths, estimate.cost.mean()
         if not (spent and 0 < cost < math.inf):
             return events
-        needed = spent * (estimate.simulation_error / (_QUIET * cost)) ** 2
+        needed = spent * (estimate.simulation_error / (QUIET * cost)) ** 2
         return float(np.clip(needed, events, most * events))
 
     def sized(self, policy: Policy, events: float, least_paths: int = 1, seed: int = 0) -> Problem:
         """Return this problem on fresh random numbers, with about so many events for the policy."""
-        work = float(self.estimate(policy).work.mean())
+        work = float(self._sizing_estimate(policy).work.mean())
         if self.plan_of(policy).reacts:  # a ratio of two random sums needs several paths
             least_paths = max(least_paths, 8)
         if self.objective.risk_averse or self.cohorts[0].size > 1:
@@ -238,11 +296,13 @@ class Problem:
         if self.objective.risk_averse:  # it turns on the few draws in the tail
             events *= 8
         total = events / work if work else MAX_DRAWS * least_paths
-        fewest = min(_LEAST_DRAWS, 2 * beliefs.available_draws(self.belief))
+        fewest = min(LEAST_DRAWS, 2 * beliefs.available_draws(self.belief))
         draws = int(np.clip(total / least_paths, fewest, MAX_DRAWS))
         # The steady state and long lives average within one path, so they need fewer.
         each = max(round(total / draws), min(least_paths, 4))
-        return replace(self, seed=child_seed(self.seed, 2, seed), draws=draws, paths=each)
+        allowance = 2 * max(events, draws * each * work)  # room for the policy's neighbours
+        fresh = child_seed(self.seed, 2, seed)
+        return replace(self, seed=fresh, draws=draws, paths=each, allowance=allowance)
 
 
 def fixed_plan(policy: Policy, planner: Callable[[], ModelSpec]) -> Plan:

@@ -139,7 +139,7 @@ def _granted_replacement(problem: Problem, policy: Policy, template: Policy) -> 
     period = problem.plan_of(policy).period
     for_ever = safeguards and period < math.inf and problem.objective.horizon is None
     ages = period * _SAFEGUARDED_LIVES if for_ever else None
-    best = search(problem, FirstOf(policy, ReplaceAtAge(ages), *safeguards))[0]
+    best = search(problem, FirstOf(policy, ReplaceAtAge(ages), *safeguards)).policy
     return best if problem.plan_of(best).replaces else policy
 
 
@@ -185,4 +185,4 @@ def current_practice(problem: Problem, template: Policy) -> Policy | None:
 
 def plug_in(problem: Problem, template: Policy) -> Policy:
     """Return the settings that would be best if the posterior medians were the truth."""
-    return search(replace(problem, belief=beliefs.point_estimate(problem.belief)), template)[0]
+    return search(replace(problem, belief=beliefs.point_estimate(problem.belief)), template).policy

@@ -28,7 +28,7 @@ from bayes_pm.decisions.pricing.problem import INFEASIBLE, Problem
 from bayes_pm.decisions.search import alternatives
 from bayes_pm.decisions.search.alternatives import Alternative
 from bayes_pm.decisions.search.cost_grid import CostGrid
-from bayes_pm.decisions.search.settings import at_the_edge, example_of, search
+from bayes_pm.decisions.search.settings import example_of, search
 from bayes_pm.display import percent, span
 from bayes_pm.errors import InputError, warn
 from bayes_pm.parallel import Seed, resolve_seed
@@ -207,7 +207,7 @@ def decide(
 ) -> Decision:
     """`optimize` on a small `Problem`, with the warnings kept in the result but not issued."""
     interval_limits(ci_prob)
-    settled, close = search(problem, policy)
+    settled, close, edges = search(problem, policy)
     _check_aim(close, settled)
     plan = problem.plan_of(settled)
     idle = bool(policy.open_settings) and not (plan.pm_types or plan.replaces)
@@ -221,7 +221,7 @@ def decide(
         *(
             f"The best {name} lies at the edge of the values searched, so the cost may fall "
             "further beyond it. Check the costs, or list the values that you can use."
-            for name in at_the_edge(problem, policy, settled)
+            for name in edges
         ),
     ]
     warnings = (*dict.fromkeys(found), *problem.belief.warnings)

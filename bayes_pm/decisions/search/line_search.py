@@ -3,71 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
 from functools import cache
-from typing import Any
 
 import numpy as np
 from scipy import optimize
 
-_COUNTS = (*range(1, 41), *np.geomspace(42, 200, 33).round().astype(int).tolist())
+from bayes_pm.decisions.search.ladders import Ladder
+
 _CLEARLY_WORSE = 1.5
-_SHORT_LIST = 16
-
-
-@dataclass(frozen=True)
-class Ladder:
-    """The values to search for one setting.
-
-    Attributes
-    ----------
-    value : callable
-        The setting at a rung, counted from 0; between rungs too if it is ``continuous``.
-    top : int
-        The highest rung.
-    scans : tuple of sequences
-        Rungs to try at first, each sequence leading away from the likeliest one.
-    never : float, optional
-        The value beyond the top that switches the action off.
-    patience : float
-        A scan stops after this many rungs that bring no gain.
-    """
-
-    value: Callable[[float], float]
-    top: int
-    scans: tuple[Sequence[int], ...]
-    continuous: bool = False
-    never: float | None = None
-    patience: float = math.inf
-
-    @property
-    def usual(self) -> float:
-        """A value at which the action is done, neither all the time nor hardly ever."""
-        return self.value(self.scans[0][min(1, len(self.scans[0]) - 1)])
-
-    @classmethod
-    def of(cls, kind: str, choices: Sequence[float] | None, life: float) -> Ladder:
-        """Return the ladder for a kind of setting, or for the user's own list."""
-        if choices is not None:
-            top, stride = len(choices) - 1, math.ceil(len(choices) / _SHORT_LIST)
-            return cls(lambda k: choices[round(k)], top, ([*range(0, top, stride), top],))
-        if kind == "count":
-            scan = (0, 1, 2, 4, 7, 12, 20, 33, 47, 60, len(_COUNTS) - 1)
-            return cls(lambda k: _COUNTS[round(k)], scan[-1], (scan,), never=math.inf, patience=2)
-        if kind == "ratio":
-            return cls(lambda k: k / 8, 16, (range(0, 17, 2),), True, patience=3)
-
-        def factor(rung: float) -> float:
-            return 2 ** ((rung - 26) / 2)
-
-        value: Callable[[float], float] = {
-            "time": lambda k: life * factor(k),
-            "rate": lambda k: factor(k) / life,
-            "probability": lambda k: -math.expm1(-factor(k) / 12),
-        }[kind]
-        scans = range(24, -1, -2), range(26, 47, 2)
-        return cls(value, 46, scans, True, 1.0 if kind == "probability" else math.inf, patience=4)
+_LONGEST_STEP = 4
 
 
 def line_search(
@@ -75,12 +20,11 @@ def line_search(
     ladder: Ladder,
     start: float | None,
     tolerance: float,
-    ceiling: float = math.inf,
 ) -> tuple[float, float]:
     """Return the best rung and its cost.
 
-    With a ``start`` the search is local. ``tolerance`` is in rungs. A least cost at or above
-    ``ceiling`` is of no interest, and is not refined.
+    With a ``start`` the search is local. ``tolerance`` is in half octaves, which are the rungs
+    of a plain ladder.
     """
     seen: dict[float, float] = {}
 
@@ -92,21 +36,38 @@ def line_search(
     def best() -> float:
         return min(seen, key=lambda rung: (seen[rung], rung))
 
-    step = 1
+    step = _LONGEST_STEP if ladder.toothed else 1
     if start is None or at(round(start)) == math.inf:
         _scan(at, ladder, seen)
         step = max(int(min((abs(x - best()) for x in seen if x != best()), default=2)) // 2, 1)
     _descend(at, ladder.top, best(), step)
     centre = best()
-    if ladder.continuous and at(centre) < ceiling and centre < ladder.top:
-        with np.errstate(all="ignore"):
-            optimize.minimize_scalar(
-                lambda rung: min(at(float(rung)), 1e300),
-                bounds=(max(centre - 1, 0), centre + 1),
-                method="bounded",
-                options={"xatol": tolerance},
-            )
+    if ladder.continuous and centre < ladder.top and at(centre + 1) < math.inf:
+        if ladder.toothed:
+            _refine_teeth(at, ladder, centre, tolerance)
+        else:
+            _refine(at, max(centre - 1, 0), centre + 1, tolerance)
     return best(), seen[best()]
+
+
+def _refine(at: Callable[[float], float], low: float, high: float, tolerance: float) -> None:
+    with np.errstate(all="ignore"):
+        optimize.minimize_scalar(
+            lambda rung: min(at(float(rung)), 1e300),
+            bounds=(low, high),
+            method="bounded",
+            options={"xatol": tolerance},
+        )
+
+
+def _refine_teeth(
+    at: Callable[[float], float], ladder: Ladder, centre: float, tolerance: float
+) -> None:
+    """Look inside the teeth around a rung, where cost goes on falling after the drop."""
+    for rung in range(max(round(centre) - 1, 0), min(round(centre) + 2, ladder.top)):
+        share = tolerance / (2 * math.log2(ladder.value(rung + 1) / ladder.value(rung)))
+        if share < 1 and at(rung + share) < at(rung):
+            _refine(at, rung, rung + 1, share)
 
 
 def _scan(at: Callable[[float], float], ladder: Ladder, seen: dict[float, float]) -> None:
@@ -125,13 +86,13 @@ def _scan(at: Callable[[float], float], ladder: Ladder, seen: dict[float, float]
             previous = value
 
 
-def _descend(at: Callable[[float], Any], top: int, centre: float, step: int) -> None:
+def _descend(at: Callable[[float], float], top: int, centre: float, step: int) -> None:
     """Walk downhill, with longer steps while that pays, until neither neighbour is better."""
     while step:
         for direction in (-1, 1):
             rung = min(max(centre + direction * step, 0), top)
             if at(rung) < at(centre):
-                centre, step = rung, step * 2 if step < 4 else step
+                centre, step = rung, step * 2 if step < _LONGEST_STEP else step
                 break
         else:
             step //= 2

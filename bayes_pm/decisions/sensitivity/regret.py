@@ -55,10 +55,18 @@ class _WorstCase(Problem):
     relative: bool = False
 
     def score(self, policy: Policy) -> float:
+        return float(self._worst(np.array([s.problem.score(policy) for s in self.scenarios])))
+
+    def resampled_scores(self, policy: Policy) -> Floats:
+        return self._worst(
+            np.transpose([s.problem.resampled_scores(policy) for s in self.scenarios])
+        )
+
+    def _worst(self, scores: Floats) -> Floats:
+        """The largest regret along the last axis, which runs over the scenarios."""
         least = np.array([s.problem.score(s.best) for s in self.scenarios])
-        regrets = np.array([s.problem.score(policy) for s in self.scenarios]) - least
         # The search compares scores by their ratios, so this one is scaled like a cost.
-        return 1 + float(np.max(regrets / (least if self.relative else least.mean())))
+        return 1 + np.max((scores - least) / (least if self.relative else least.mean()), axis=-1)
 
     def sized(self, policy: Policy, events: float, least_paths: int = 1, seed: int = 0) -> Problem:
         scenarios = tuple(

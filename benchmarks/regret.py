@@ -48,7 +48,7 @@ def replicate(n_units, seed):
 
     def choose(belief):
         """`optimize`, without its final estimate."""
-        return search(Problem(belief, COSTS, seed=seed), bpm.policies.PeriodicReplacement())[0]
+        return search(Problem(belief, COSTS, seed=seed), bpm.policies.PeriodicReplacement()).policy
 
     least, rows = true_cost(truth, choose(truth), seed), []
     beliefs = {

@@ -26,7 +26,7 @@ MAX_DRAWS = 4096
 LEAST_DRAWS = 256
 _MOST_UNITS = 64
 QUIET = 0.005  # relative simulation error at which settings can be told apart
-_LONG_PATH = 8  # typical lives
+_FEW_PATHS, _LONG_PATH = 512, 8  # the latter in typical lives
 _PILOT_DRAWS = 8
 _LEAST_REPLICATES, _RESAMPLES = 16, 64
 _COST_DRAWS = 1024
@@ -153,6 +153,9 @@ class Problem:
         ``thinning`` divides the number of paths. Another ``stream`` has other random numbers.
         """
         plan, parts = self.plan_of(policy), []
+        lives = min(plan.replace_at, self.objective.length) / self.life
+        if self.draws * self.paths <= _FEW_PATHS and lives < math.inf:
+            thinning = max(thinning, lives / _LONG_PATH)  # a long path averages its own luck out
         for k, (cohort, place) in enumerate(zip(self.cohorts, self.places, strict=True)):
             prices, durations = self._prices(cohort, plan)
             each = max(int(self._sizes[1] / cohort.size / thinning), 1)
@@ -272,14 +275,9 @@ class Problem:
             return np.full(_RESAMPLES, score if score < np.inf else np.inf)
         return score + (scores - scores.mean()) / math.sqrt(max(runs - 1, 1))
 
-    def _sizing_estimate(self, policy: Policy) -> Estimate:
-        """`estimate`, on fewer paths if they are long, since those average their own luck out."""
-        lives = min(self.plan_of(policy).replace_at, self.objective.length) / self.life
-        return self.estimate(policy, thinning=max(lives / _LONG_PATH, 1) if lives < math.inf else 1)
-
     def enough_events(self, policy: Policy, events: float, most: float) -> float:
         """Return ``events``, or up to ``most`` times as many if the cost would still be noisy."""
-        estimate = self._sizing_estimate(policy)
+        estimate = self.estimate(policy)
         spent, cost = estimate.work.mean() * self.draws * self.paths, estimate.cost.mean()
         if not (spent and 0 < cost < math.inf):
             return events
@@ -288,7 +286,7 @@ class Problem:
 
     def sized(self, policy: Policy, events: float, least_paths: int = 1, seed: int = 0) -> Problem:
         """Return this problem on fresh random numbers, with about so many events for the policy."""
-        work = float(self._sizing_estimate(policy).work.mean())
+        work = float(self.estimate(policy).work.mean())
         if self.plan_of(policy).reacts:  # a ratio of two random sums needs several paths
             least_paths = max(least_paths, 8)
         if self.objective.risk_averse or self.cohorts[0].size > 1:

@@ -39,8 +39,8 @@ class Budget:
 
 
 def _least_events(problem: Problem, policy: Policy) -> float:
-    """One path for each draw, of this problem or of the close one that would have to follow."""
-    return problem.path_events(policy) * max(problem.draws, LEAST_DRAWS)
+    """One path for each draw of the smallest close problem, on which it would be settled."""
+    return problem.path_events(policy) * LEAST_DRAWS
 
 
 def close_problem(problem: Problem, policy: Policy) -> Problem:

@@ -12,8 +12,8 @@ from bayes_pm.decisions.policies import Policy
 from bayes_pm.decisions.pricing.problem import QUIET, Problem
 from bayes_pm.decisions.search.budget import CLOSE_EVENTS, MOST_EVENTS
 
-_TIED, _BEATEN = 2, 3  # standard errors
-_ROUNDING = 1e-9
+_CLEAR = 3  # standard errors
+_NEGLIGIBLE = 1e-4  # share of a cost; "exact" ones come from numerical integration
 
 
 def _behind_the_best(problem: Problem, policies: Sequence[Policy]) -> tuple[Floats, Floats]:
@@ -30,7 +30,7 @@ def unbeaten(problem: Problem, policies: Sequence[Policy]) -> NDArray[np.bool_]:
     if len(policies) == 1:
         return np.array([True])
     gap, error = _behind_the_best(problem, policies)
-    return gap <= _BEATEN * error + _ROUNDING
+    return gap <= _CLEAR * error + _NEGLIGIBLE
 
 
 def choose(problem: Problem, policies: Sequence[Policy], actions: Sequence[int]) -> int:
@@ -42,14 +42,14 @@ def choose(problem: Problem, policies: Sequence[Policy], actions: Sequence[int])
     if len(left) == 1:
         return 0
     for seed, events in enumerate((CLOSE_EVENTS, MOST_EVENTS), start=5):
-        rivals = [policies[k] for k in left]
+        rivals = [policies[k] for k in left.tolist()]
         larger = problem.sized(max(rivals, key=problem.path_events), events, seed=seed)
         gap, error = _behind_the_best(larger, rivals)
         # A few dear draws make the error as large as the gap, and that is no tie.
-        tied = np.flatnonzero(gap <= np.minimum(_TIED * error, QUIET) + _ROUNDING)
+        tied = np.flatnonzero(gap <= np.minimum(_CLEAR * error, QUIET) + _NEGLIGIBLE)
         choice = left[min(tied, key=lambda k: (counts[left[k]], gap[k]))]
         leader = left[gap.argmin()]
-        left = left[gap <= _BEATEN * error + _ROUNDING]
+        left = left[gap <= _CLEAR * error + _NEGLIGIBLE]
         if counts[leader] == counts[left].min() or not error.any():
             break
     return int(choice)

@@ -28,7 +28,7 @@ from bayes_pm.decisions.pricing.problem import INFEASIBLE, Problem
 from bayes_pm.decisions.search import alternatives
 from bayes_pm.decisions.search.alternatives import Alternative
 from bayes_pm.decisions.search.cost_grid import CostGrid
-from bayes_pm.decisions.search.settings import example_of, search
+from bayes_pm.decisions.search.settings import does_nothing, example_of, search
 from bayes_pm.display import percent, span
 from bayes_pm.errors import InputError, warn
 from bayes_pm.parallel import Seed, resolve_seed
@@ -209,8 +209,7 @@ def decide(
     interval_limits(ci_prob)
     settled, close, edges = search(problem, policy)
     _check_aim(close, settled)
-    plan = problem.plan_of(settled)
-    idle = bool(policy.open_settings) and not (plan.pm_types or plan.replaces)
+    idle = bool(policy.open_settings) and does_nothing(problem, settled)
     best = NoPM() if idle else with_planner(problem, settled)
     final, estimate = final_estimate(problem, best, precision)
     asked: Plan = problem.plan_of(example_of(problem, policy))

@@ -18,7 +18,7 @@ from bayes_pm.decisions.search.line_search import line_search
 # Tolerances, in half octaves. An outer setting is flat near its best, once the inner ones adjust.
 _OUTER, _ROUGH, _CLOSE, _SHARP = 0.5, 0.3, 0.08, 0.01
 
-Rungs = dict[str, float]
+type Rungs = dict[str, float]
 
 
 class Found(NamedTuple):
@@ -99,9 +99,8 @@ class _Branch:
         def is_last(name: str) -> bool:
             ladder, rung = self.ladders[name], self.rungs[name]
             kind, choices = self.template.settings()[name]
-            if choices is not None:
-                return False
-            if rung >= ladder.top or (kind not in ("count", "ratio") and rung <= 0.5):
+            lowest = kind not in ("count", "ratio") and rung <= 0.5
+            if choices is None and (lowest or rung >= ladder.top):
                 return True
             beyond = (max(rung - 1, 0), min(rung + 1, ladder.top))
             return not all(self.budget.affords(self.at(self.rungs | {name: k})) for k in beyond)
@@ -114,12 +113,10 @@ def search_ladders(problem: Problem, policy: Policy) -> Found:
 
     Cost may rise from a local best only to fall below it, so "never" is always a rival.
     """
-    # What the user lists is tried whatever it takes, and so is switching everything off.
+    # With every action switched off that can be, what is left is tried whatever it takes.
     whole = _Branch(policy, ladders_of(problem, policy), Budget(problem, math.inf))
-    idle, usual = (
-        whole.without(*whole.switches).searched(_ROUGH),
-        with_usual_settings(problem, policy),
-    )
+    idle = whole.without(*whole.switches).searched(_ROUGH)
+    usual = with_usual_settings(problem, policy)
     whole = replace(whole, budget=Budget.around(problem, usual, idle.policy))
     rough = [idle] + [
         whole.without(*names).searched(_ROUGH, idle.score)
@@ -158,7 +155,7 @@ def _best_of(problem: Problem, entrants: list[_Branch]) -> _Branch:
     """Choose among the entrants. A rough one that wins is refined, and may then drop out."""
     rivals = _contenders(problem, entrants)
     best = rivals[choose(problem, [b.policy for b in rivals], [len(b.switches) for b in rivals])]
-    if best.budget.problem is not problem:
+    if best.budget.problem is not problem:  # it has been refined
         return best
     refined = best.refined(problem)
     if refined.score < INFEASIBLE:

@@ -28,3 +28,9 @@ def example_of(problem: Problem, policy: Policy) -> Policy:
     if isinstance(policy, OnDates) and policy.open_settings:
         return replace(policy, dates=[problem.life], count=None)
     return with_usual_settings(problem, policy)
+
+
+def does_nothing(problem: Problem, policy: Policy) -> bool:
+    """Whether the settings switch off both PM and replacement."""
+    plan = problem.plan_of(policy)
+    return not (plan.pm_types or plan.replaces)

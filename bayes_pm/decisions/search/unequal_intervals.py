@@ -80,7 +80,7 @@ def _best_gaps(problem: Problem, policy: Sequential | OnDates, count: int, lengt
     if not 0 < level < math.inf:
         return at(start.tolist())
     # Wide differences see through the noise of simulation.
-    width = 0.08 if problem.estimate(at(start.tolist())).work.any() else 1e-4
+    width = 0.08 if problem.path_events(at(start.tolist())) else 1e-4
 
     def relative(logs: Sequence[float]) -> float:
         return math.log(np.clip(problem.score(at(logs)) / level, 1e-300, 1e3))

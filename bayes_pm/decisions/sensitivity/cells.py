@@ -172,7 +172,7 @@ def solve(question: Question, reference: Policy, cell: Cell) -> Figures:
         # Only the wide search uses these paths, and one a draw finds the valley of a calendar.
         problem = replace(problem, paths=1)
     decision = decide(problem, question.policy, ci_prob=CI_PROB, precision=_PRECISION)
-    rival = search(problem, reference)[0] if reference.open_settings else reference
+    rival = search(problem, reference).policy if reference.open_settings else reference
     other = Alternative.of("The reference", rival, decision)
     if not cell.contest and other.cost_rate < (1 - _PRECISION) * decision.cost_rate:
         # The search is local, and here it missed settings that are known to be better.

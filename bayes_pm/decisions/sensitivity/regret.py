@@ -18,7 +18,7 @@ from bayes_pm.decisions.pricing.costs import Costs
 from bayes_pm.decisions.pricing.evaluation import FINAL_EVENTS
 from bayes_pm.decisions.pricing.problem import Problem
 from bayes_pm.decisions.search.decision import decide
-from bayes_pm.decisions.search.settings import search
+from bayes_pm.decisions.search.settings import does_nothing, search
 from bayes_pm.decisions.sensitivity.cells import Cell, Question, belief_of
 from bayes_pm.decisions.sensitivity.grid import Experts, Models, Vary, grid_cells
 from bayes_pm.decisions.sensitivity.running import (
@@ -161,9 +161,9 @@ def _compromise(question: Question, scenarios: list[_Scenario], relative: bool) 
     # A rule on virtual age must be one rule, whichever expert is right.
     template = question.policy.with_planner(problem.planner)
     shared = {entry.name: getattr(problem, entry.name) for entry in fields(problem)}
-    best = search(_WorstCase(**shared, scenarios=tuple(scenarios), relative=relative), template)[0]
-    plan = problem.plan_of(best)
-    return best if plan.pm_types or plan.replaces else NoPM()
+    worst_case = _WorstCase(**shared, scenarios=tuple(scenarios), relative=relative)
+    best = search(worst_case, template).policy
+    return NoPM() if does_nothing(problem, best) else best
 
 
 def least_regret(

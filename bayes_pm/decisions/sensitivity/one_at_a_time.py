@@ -12,7 +12,7 @@ from bayes_pm.arguments import check_positive, finite_numbers, interval_limits
 from bayes_pm.decisions.policies import Policy
 from bayes_pm.decisions.pricing.costs import Costs
 from bayes_pm.decisions.sensitivity.cells import COST, Question, cell_at
-from bayes_pm.decisions.sensitivity.running import Cells, Folder, run_cells
+from bayes_pm.decisions.sensitivity.running import Cells, Folder, against_reference
 from bayes_pm.display import number
 from bayes_pm.errors import InputError
 from bayes_pm.inference.fits.fit import Fit
@@ -112,13 +112,5 @@ def tornado(
         for name, values in ends.items()
         for end, value in zip(("low", "high"), values, strict=True)
     ]
-    reference = question.decision()
-    table = run_cells(
-        question,
-        reference.policy,
-        cells,
-        executor=executor,
-        checkpoint=checkpoint,
-        progressbar=progressbar,
-    )
+    table, reference = against_reference(question, cells, executor, checkpoint, progressbar)
     return Tornado(table, ("input", "end"), reference)

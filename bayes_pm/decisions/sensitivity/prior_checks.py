@@ -16,7 +16,7 @@ from bayes_pm.assessment.prior_conflict import prior_conflict
 from bayes_pm.decisions.policies import Policy
 from bayes_pm.decisions.pricing.costs import Costs
 from bayes_pm.decisions.sensitivity.cells import Cell, Question
-from bayes_pm.decisions.sensitivity.running import Cells, Folder, labelled, run_cells
+from bayes_pm.decisions.sensitivity.running import Cells, Folder, against_reference, labelled
 from bayes_pm.errors import InputError
 from bayes_pm.inference.fits.fit import Fit
 from bayes_pm.parallel import Seed
@@ -95,14 +95,6 @@ def power_scaling(
         for component in densities
         for power in sorted(set(map(float, powers)))
     ]
-    reference = question.decision()
-    table = run_cells(
-        question,
-        reference.policy,
-        cells,
-        executor=executor,
-        checkpoint=checkpoint,
-        progressbar=progressbar,
-    )
+    table, reference = against_reference(question, cells, executor, checkpoint, progressbar)
     parameters = parameter_sensitivity(fit, densities)
     return PowerScaling(table, ("component", "power"), reference, parameters)

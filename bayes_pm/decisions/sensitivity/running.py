@@ -60,6 +60,26 @@ def run_cells(
     return table
 
 
+def against_reference(
+    question: Question,
+    cells: Sequence[Cell],
+    executor: Executor | None,
+    checkpoint: Folder,
+    progressbar: bool,
+) -> tuple[pd.DataFrame, Decision]:
+    """Return `run_cells` against the decision with nothing changed, and that decision."""
+    reference = question.decision()
+    table = run_cells(
+        question,
+        reference.policy,
+        cells,
+        executor=executor,
+        checkpoint=checkpoint,
+        progressbar=progressbar,
+    )
+    return table, reference
+
+
 def _can_overlap(question: Question, cells: Sequence[Cell]) -> bool:
     """Two cells at once would double a large log's memory, or each make a refit that they share."""
     log, own = question.fit.log, question.fit.model

@@ -8,7 +8,7 @@ from bayes_pm.decisions.policies import Policy
 from bayes_pm.decisions.pricing.costs import Costs
 from bayes_pm.decisions.sensitivity.cells import Question
 from bayes_pm.decisions.sensitivity.grid import Experts, Models, Vary, grid_cells
-from bayes_pm.decisions.sensitivity.running import Cells, Folder, run_cells
+from bayes_pm.decisions.sensitivity.running import Cells, Folder, against_reference
 from bayes_pm.display import number, plural
 from bayes_pm.inference.fits.fit import Fit
 from bayes_pm.parallel import Seed
@@ -98,13 +98,5 @@ def study(
     """
     question = Question.of(fit, policy, costs, period, random_seed)
     cells = grid_cells(question, experts, models, vary)
-    reference = question.decision()
-    table = run_cells(
-        question,
-        reference.policy,
-        cells,
-        executor=executor,
-        checkpoint=checkpoint,
-        progressbar=progressbar,
-    )
+    table, reference = against_reference(question, cells, executor, checkpoint, progressbar)
     return Study(table, tuple(cells[0].labels), reference)

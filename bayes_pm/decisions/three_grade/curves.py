@@ -21,6 +21,11 @@ def parameters(curve: Curve) -> dict[str, Floats]:
     return {f.name: np.atleast_1d(np.asarray(getattr(curve, f.name), float)) for f in fields(curve)}
 
 
+def draw_count(curve: Curve) -> int:
+    """Return how many draws a curve has; 1 if its parameters are plain numbers."""
+    return max(map(len, parameters(curve).values()))
+
+
 def _check(curve: Curve) -> None:
     for name, draws in parameters(curve).items():
         if draws.ndim > 1 or not draws.size or not np.all(np.isfinite(draws) & (draws > 0)):

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayes_pm.arrays import Floats
 from bayes_pm.decisions.three_grade.cost_rates import COUNTED, GRADES
-from bayes_pm.decisions.three_grade.curves import Curve, central_interval, parameters
+from bayes_pm.decisions.three_grade.curves import Curve, central_interval, draw_count
 from bayes_pm.decisions.three_grade.fitting import CurveFit
 from bayes_pm.errors import InputError
 from bayes_pm.events.log import EventLog
@@ -63,7 +63,7 @@ def due_table(
 
 def _time_of_failure(curve: Curve, age: float, ahead: float, rng: np.random.Generator) -> Floats:
     """Draw the age at which a unit now of `age` has had `ahead` more failures."""
-    draws = max(len(values) for values in parameters(curve).values())
+    draws = draw_count(curve)
     hazard = rng.gamma(ahead, size=(math.ceil(_FEWEST_PATHS / draws), draws))
     return curve.inverse(curve(age) + hazard).ravel()
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayes_pm.arrays import Floats
-from bayes_pm.decisions.three_grade.curves import parameters
+from bayes_pm.decisions.three_grade.curves import draw_count
 from bayes_pm.decisions.three_grade.fitting import CurveFit
 from bayes_pm.display import number, plural, quoted
 from bayes_pm.errors import InputError
@@ -77,7 +77,7 @@ def logged_pm_costs(
 def logged_repair_costs(fit: CurveFit, rng: np.random.Generator) -> list[Floats | float]:
     """Return each class's mean cost; for a posterior, gamma draws with its standard error."""
     costs = fit.classes.failures.groupby("failure_class")["cost"]
-    size = max(len(draws) for draws in parameters(fit.curves.minor).values())
+    size = draw_count(fit.curves.minor)
     return [
         rng.gamma((mean / error) ** 2, error**2 / mean, size) if size > 1 and error > 0 else mean
         for mean, error in zip(costs.mean(), costs.sem(), strict=True)

@@ -246,6 +246,8 @@ class Problem:
 
     def _thinning(self, policy: Policy) -> float:
         """Halve the paths until they fit the allowance, so that like policies get the same."""
+        if self.allowance == math.inf:
+            return 1.0
         excess = self.path_events(policy) * self.draws * self.paths / self.allowance
         return 2.0 ** math.ceil(math.log2(max(excess, 1)))
 

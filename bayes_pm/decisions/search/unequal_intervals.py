@@ -51,6 +51,8 @@ def search_unequal(problem: Problem, policy: Sequential | OnDates) -> Found:
             f"Unequal intervals are optimised for up to {_MOST_UNEQUAL} of them, and only where "
             "replacement pays. Use Periodic or PeriodicReplacement."
         )
+    # These candidates are all about as dear, and a change of paths would spoil their slopes.
+    close = replace(close, allowance=math.inf)
     counts = list(range(1, _MOST_UNEQUAL + 1)) if choices is None else np.ravel(choices).tolist()
     found: dict[float, Policy] = {}
 

@@ -121,12 +121,13 @@ def price(
             (t[..., tally.CLEAN_STRETCHES].sum(axis=-1) / np.maximum(stretches, 1e-9)).mean(axis=1),
             t[..., tally.RUNAWAYS].mean(axis=(1, 2)),
             t[..., tally.UNSETTLED].mean(axis=(1, 2)),
-            _work(tallies),
+            work_of(tallies),
         )
     return Estimate(*(np.broadcast_to(values, len(prices)) for values in by_draw))
 
 
-def _work(tallies: Tallies) -> Floats:
+def work_of(tallies: Tallies) -> Floats:
+    """Return the events simulated for one path under each draw."""
     counts = tallies.values[..., tally.ACTIONS :: 2]
     if tallies.exact:
         return np.zeros(len(counts))

@@ -16,6 +16,7 @@ from bayes_pm.decisions.pricing.cohort import Cohort, check_start
 from bayes_pm.decisions.pricing.costs import Costs
 from bayes_pm.decisions.pricing.estimate import Estimate, price
 from bayes_pm.decisions.pricing.objective import Objective
+from bayes_pm.decisions.pricing.pilot import Pilot
 from bayes_pm.decisions.pricing.tallies import tally_cohort
 from bayes_pm.errors import InputError
 from bayes_pm.inference.spec.model_spec import ModelSpec
@@ -215,7 +216,7 @@ class Problem:
         plan = self.plan_of(policy)
         if plan not in self._scores:
             try:
-                estimate = self.estimate(policy, thinning=self._thinning(policy))
+                estimate = self.estimate(policy, thinning=self._thinning(plan))
                 self._scores[plan] = self.score_of(estimate)
             except NoLongRunRate:
                 self._scores[plan] = math.inf
@@ -227,28 +228,17 @@ class Problem:
 
     def path_events(self, policy: Policy) -> float:
         """Return roughly the events on one of the policy's paths; 0 if it is not simulated."""
-        plan, pilot = self.plan_of(policy), self._pilot
-        if plan not in self._path_events:
-            try:
-                self._path_events[plan] = float(pilot.estimate(policy).work.mean())
-            except NoLongRunRate:
-                self._path_events[plan] = 0.0
-        return self._path_events[plan]
+        return self._pilot.path_events(self.plan_of(policy))
 
     @cached_property
-    def _path_events(self) -> dict[Plan, float]:
-        return {}
+    def _pilot(self) -> Pilot:
+        return Pilot(replace(self, draws=_PILOT_DRAWS, paths=1).cohorts, self.objective)
 
-    @cached_property
-    def _pilot(self) -> Problem:
-        # One seed for all, so that what a small problem can afford a larger one can too.
-        return replace(self, seed=0, draws=_PILOT_DRAWS, paths=1)
-
-    def _thinning(self, policy: Policy) -> float:
+    def _thinning(self, plan: Plan) -> float:
         """Halve the paths until they fit the allowance, so that like policies get the same."""
         if self.allowance == math.inf:
             return 1.0
-        excess = self.path_events(policy) * self.draws * self.paths / self.allowance
+        excess = self._pilot.path_events(plan) * self.draws * self.paths / self.allowance
         return 2.0 ** math.ceil(math.log2(max(excess, 1)))
 
     def resampled_scores(self, policy: Policy) -> Floats:
@@ -262,7 +252,7 @@ class Problem:
         # leave only the simulation's, which shows between streams of random numbers.
         sampled = draws < beliefs.available_draws(self.belief)
         streams = 1 if sampled else max(math.ceil(_LEAST_REPLICATES / draws), 2)
-        thinning = streams * self._thinning(policy)
+        thinning = streams * self._thinning(self.plan_of(policy))
         runs = streams if self.path_events(policy) else 1
         try:
             estimates = [self.estimate(policy, thinning=thinning, stream=k) for k in range(runs)]
@@ -302,7 +292,9 @@ class Problem:
         each = max(round(total / draws), min(least_paths, 4))
         allowance = 2 * max(events, draws * each * work)  # room for the policy's neighbours
         fresh = child_seed(self.seed, 2, seed)
-        return replace(self, seed=fresh, draws=draws, paths=each, allowance=allowance)
+        larger = replace(self, seed=fresh, draws=draws, paths=each, allowance=allowance)
+        vars(larger)["_pilot"] = self._pilot  # so that both can afford the same policies
+        return larger
 
 
 def fixed_plan(policy: Policy, planner: Callable[[], ModelSpec]) -> Plan:

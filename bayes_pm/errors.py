@@ -4,6 +4,9 @@ import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+
+_silenced = ContextVar("silenced", default=False)
 
 
 class InputError(ValueError):
@@ -16,7 +19,19 @@ class BayesPMWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue a `BayesPMWarning` that points at the caller's own line."""
-    warnings.warn(message, BayesPMWarning, skip_file_prefixes=(os.path.dirname(__file__) + os.sep,))
+    if not _silenced.get():
+        package = os.path.dirname(__file__) + os.sep
+        warnings.warn(message, BayesPMWarning, skip_file_prefixes=(package,))
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """Issue no `BayesPMWarning` on this thread. Python's own filters are shared by all threads."""
+    token = _silenced.set(True)
+    try:
+        yield
+    finally:
+        _silenced.reset(token)
 
 
 @contextmanager

@@ -4,7 +4,7 @@ import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any
@@ -65,6 +65,17 @@ def serial_linear_algebra() -> Iterator[None]:
     finally:
         with _limits_lock:  # threads leave in any order, so each undoes the newest, not its own
             _limits.pop().restore_original_limits()
+
+
+def compiler_lock() -> AbstractContextManager[None]:
+    """Return the lock under which to compile or call anything of PyTensor's, PreliZ included.
+
+    Its functions share their storage between calls. It is Numba's own lock, because both
+    libraries swap the process's warning filters while they compile.
+    """
+    from numba.core.compiler_lock import global_compiler_lock
+
+    return global_compiler_lock
 
 
 def resolve_seed(random_seed: Seed) -> int:

@@ -17,6 +17,7 @@ from bayes_pm.errors import InputError, warn
 from bayes_pm.events.log import EventLog
 from bayes_pm.inference.fits.fit import Fit
 from bayes_pm.inference.fits.fitting import MAX_STORED
+from bayes_pm.inference.fits.reweighting import r_eff_of
 from bayes_pm.inference.samplers.importance import effective_draws, reliable_k, smooth
 from bayes_pm.parallel import Seed, resolve_seed
 
@@ -144,10 +145,10 @@ def _leave_one_out(pointwise: Pointwise, budget: int) -> CrossValidation:
     fitted, elpd, variance, least = _moments(batches)
     largest_weight = elpd - least
     uneven = np.flatnonzero(largest_weight >= min(np.log(_EVEN_WEIGHTS), largest_weight.max()))
-    k = np.full(count, np.nan)
+    k, r_eff = np.full(count, np.nan), r_eff_of(pointwise.fit, pointwise.draws)
     for columns in np.array_split(uneven, len(uneven) * draws // MAX_STORED + 1):
         for point, values in zip(columns, by_point(columns), strict=True):
-            log_weights, k[point] = smooth(-values)
+            log_weights, k[point] = smooth(-values, r_eff)
             elpd[point] = logsumexp(log_weights + values)
 
     reliable, refitted = ~(k > reliable_k(draws)), np.zeros(count, dtype=bool)
@@ -175,11 +176,12 @@ def _leave_future_out(pointwise: Pointwise, budget: int) -> CrossValidation:
     elpd, k = np.empty(count), np.empty(count)
     refitted, reliable = np.zeros(count, dtype=bool), np.ones(count, dtype=bool)
     matrix, sampled_well = pointwise.matrix(np.arange(count)), True
+    r_eff = r_eff_of(pointwise.fit, pointwise.draws)
     for step in reversed(range(count)):
-        log_weights, k[step] = smooth(-matrix[:, step:].sum(axis=1))
+        log_weights, k[step] = smooth(-matrix[:, step:].sum(axis=1), r_eff)
         trusted = k[step] <= reliable_k(len(matrix))
         if (not trusted or k[step] > _FUTURE_K) and refitted.sum() < budget:
-            draws, sampled_well = refit(pointwise, pointwise.points >= step, step)
+            draws, sampled_well, r_eff = refit(pointwise, pointwise.points >= step, step)
             matrix = pointwise.matrix(np.arange(step + 1), draws)
             log_weights, refitted[step], trusted = np.array(-np.log(len(matrix))), True, True
         shares = log_weights + matrix[:, step]

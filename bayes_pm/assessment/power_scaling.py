@@ -10,7 +10,7 @@ from arviz_stats.base import array_stats
 from bayes_pm.arrays import Floats
 from bayes_pm.errors import InputError
 from bayes_pm.inference.fits.fit import Fit
-from bayes_pm.inference.fits.reweighting import resampled
+from bayes_pm.inference.fits.reweighting import r_eff_of, resampled
 from bayes_pm.inference.samplers.diagnostics import MIN_ESS
 from bayes_pm.inference.samplers.importance import effective_draws, reliable_k, smooth
 
@@ -33,7 +33,7 @@ def log_densities(fit: Fit) -> dict[str, Floats]:
 
 def scaled(fit: Fit, log_density: Floats, power: float, seed: int) -> Fit:
     """Return the fit with one of its densities raised to a power, if its draws can show that."""
-    log_weights, k = smooth((power - 1) * log_density)
+    log_weights, k = smooth((power - 1) * log_density, r_eff_of(fit))
     effective = effective_draws(log_weights)
     if k > reliable_k(fit.n_draws) or effective < min(MIN_ESS, fit.n_draws / 4):
         raise InputError(
@@ -47,9 +47,9 @@ def scaled(fit: Fit, log_density: Floats, power: float, seed: int) -> Fit:
 
 def parameter_sensitivity(fit: Fit, densities: dict[str, Floats]) -> pd.DataFrame:
     """Return each free scalar's sensitivity to the prior and the likelihood, with a diagnosis."""
-    names, table = fit.structure.free, {}
+    names, table, r_eff = fit.structure.free, {}, r_eff_of(fit)
     for component, density in densities.items():
-        weights = [np.exp(smooth((power - 1) * density)[0])[None] for power in _SMALL_STEP]
+        weights = [np.exp(smooth((power - 1) * density, r_eff)[0])[None] for power in _SMALL_STEP]
         table[component] = [
             float(array_stats.power_scale_sense(fit.draws[name][None], *weights, *_SMALL_STEP))
             for name in names

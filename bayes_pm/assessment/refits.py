@@ -9,6 +9,7 @@ from bayes_pm.arrays import Floats
 from bayes_pm.assessment.pointwise import Pointwise
 from bayes_pm.inference.fits.fit import Fit
 from bayes_pm.inference.log_posterior import LogPosterior, free_scores, values_from_scores
+from bayes_pm.inference.samplers.diagnostics import relative_efficiency
 from bayes_pm.inference.samplers.dispatch import sample_posterior
 from bayes_pm.inference.samplers.evidence import bridge, bridged_evidence
 from bayes_pm.parallel import child_seed
@@ -26,6 +27,7 @@ _EVIDENCE_DRAWS = 1000
 class Refit(NamedTuple):
     draws: dict[str, Floats]
     sampled_well: bool
+    r_eff: float
 
 
 def default_budget(fit: Fit) -> int:
@@ -63,7 +65,9 @@ def refit(pointwise: Pointwise, omit: NDArray[np.bool_], point: int) -> Refit:
     poor = sample.method == "nuts" and (
         (sample.mixing[0] > 1.05).any() or sample.statistics["diverging"].mean() > 0.02
     )
-    return Refit(values_from_scores(structure, np.vstack(list(sample.scores))), not poor)
+    scalars = sample.scores[..., : len(structure.parameters)]
+    r_eff = relative_efficiency(scalars) if sample.method == "nuts" else 1.0
+    return Refit(values_from_scores(structure, np.vstack(list(sample.scores))), not poor, r_eff)
 
 
 def _log_evidence(
@@ -87,7 +91,7 @@ def refitted_density(pointwise: Pointwise, point: int, included: Floats) -> tupl
     ``included`` is its log-likelihood under the fit's own draws.
     """
     omit = pointwise.points == point
-    draws, sampled_well = refit(pointwise, omit, point)
+    draws, sampled_well, _ = refit(pointwise, omit, point)
     density, error = bridge(included, pointwise.matrix(np.array([point]), draws)[:, 0])
     if error > MAX_ERROR / 3 and not pointwise.structure.latents:
         # The posteriors lie too far apart, so normalise each by itself.

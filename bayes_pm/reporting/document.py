@@ -5,8 +5,8 @@ from __future__ import annotations
 import base64
 import html
 import io
-import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from os import PathLike
@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 import jinja2
+import matplotlib.text
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -67,6 +68,19 @@ class Table:
         }
 
 
+@contextmanager
+def _any_script(figure: Figure) -> Iterator[None]:
+    """Measure text by a font that lacks no glyph, since the browser draws it in its own fonts."""
+    families = {text: text.get_fontfamily() for text in figure.findobj(matplotlib.text.Text)}
+    for text, family in families.items():
+        text.set_fontfamily([*family, "Last Resort High-Efficiency"])
+    try:
+        yield
+    finally:
+        for text, family in families.items():
+            text.set_fontfamily(family)
+
+
 @dataclass(frozen=True)
 class Picture:
     """A figure; ``name`` is the stem of its exported files."""
@@ -78,13 +92,12 @@ class Picture:
 
     @cached_property
     def data_uri(self) -> str:
-        for suffix, kind in ((".svg", "svg+xml"), (".png", "png")):  # noqa: B007
-            content = io.BytesIO()
-            with warnings.catch_warnings():  # the browser draws the text, in its own fonts
-                warnings.filterwarnings("ignore", "Glyph .* missing")
-                exports.save_figure(self.figure, content, suffix)
-            if content.tell() <= _LARGEST_SVG:
-                break
+        content, kind = io.BytesIO(), "svg+xml"
+        with _any_script(self.figure):
+            exports.save_figure(self.figure, content, ".svg")
+        if content.tell() > _LARGEST_SVG:
+            content, kind = io.BytesIO(), "png"
+            exports.save_figure(self.figure, content, ".png")
         return f"data:image/{kind};base64,{base64.b64encode(content.getvalue()).decode()}"
 
 

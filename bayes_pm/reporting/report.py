@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
@@ -19,7 +18,7 @@ from bayes_pm.decisions.pricing.beliefs import check_belief
 from bayes_pm.decisions.pricing.costs import Costs
 from bayes_pm.decisions.pricing.objective import Objective
 from bayes_pm.decisions.sensitivity.files import Findings
-from bayes_pm.errors import BayesPMWarning, InputError
+from bayes_pm.errors import InputError, silenced
 from bayes_pm.events.log import EventLog
 from bayes_pm.inference.fits.fit import Fit
 from bayes_pm.inference.model import Model
@@ -150,8 +149,7 @@ def report(
     if models is not None and not isinstance(source, EventLog):
         raise InputError("models is for a log. This source has its models already.")
     brief: Callable[[str], str] = str
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", BayesPMWarning)
+    with silenced():  # the report prints them
         if isinstance(source, Findings):
             if costs or policy or horizon or discount:
                 raise InputError("A study has its own costs, policy and horizon. Leave them out.")

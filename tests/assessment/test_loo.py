@@ -72,7 +72,7 @@ def test_loo_on_the_stubs_is_the_exact_one(stubs, names, rows):
 
 def test_a_fleet_agrees_with_arviz_and_with_the_definition_of_waic(engines):
     fit = fitted(bpm.Model(), engines)
-    result, theirs = bpm.loo(fit), az.loo(fit.idata, pointwise=True, reff=1.0)
+    result, theirs = bpm.loo(fit), az.loo(fit.idata, pointwise=True)
     assert result.by == "unit"
     np.testing.assert_allclose(result.pointwise["elpd_loo"], theirs.elpd_i, atol=2e-3)
     assert (result.p_loo, result.se) == pytest.approx((theirs.p, theirs.se), rel=0.01)

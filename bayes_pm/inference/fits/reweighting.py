@@ -13,7 +13,13 @@ from bayes_pm.inference.fits.fitting import fit_model, prior_groups
 from bayes_pm.inference.fits.prior_draws import draw_prior
 from bayes_pm.inference.log_posterior import free_scores
 from bayes_pm.inference.priors.prior import Prior, as_prior
-from bayes_pm.inference.samplers.diagnostics import MAX_RHAT, MIN_ESS, mixing, prior_warnings
+from bayes_pm.inference.samplers.diagnostics import (
+    MAX_RHAT,
+    MIN_ESS,
+    mixing,
+    prior_warnings,
+    relative_efficiency,
+)
 from bayes_pm.inference.samplers.expert_sides import opinions_in
 from bayes_pm.inference.samplers.importance import effective_draws, reliable_k, resample, smooth
 from bayes_pm.inference.samplers.sample import Sample
@@ -45,6 +51,16 @@ def _log_ratio(new: Prior, old: Prior, values: Floats) -> Floats:
     with np.errstate(all="ignore"):
         top, bottom = new.logpdf(values), old.logpdf(values)
         return np.where(top == -np.inf, -np.inf, top - bottom)
+
+
+def r_eff_of(fit: Fit, draws: Mapping[str, Floats] | None = None) -> float:
+    """Return the ``r_eff`` with which to smooth weights on a fit's draws, or on a thinned set."""
+    if fit.method != "nuts" or not fit.structure.free:
+        return 1.0
+    columns = np.column_stack([(draws or fit.draws)[name] for name in fit.structure.free])
+    chains = fit.idata["posterior"].sizes["chain"]
+    whole = columns[: len(columns) // chains * chains]
+    return relative_efficiency(whole.reshape(chains, -1, columns.shape[1]))
 
 
 def _chain_efficiency(fit: Fit) -> float:
@@ -100,7 +116,7 @@ def _reweighted(fit: Fit, model: ModelSpec, seed: int) -> Fit | None:
         log_ratios += _log_ratio(after, before, fit.draws[name])
         probes = np.concatenate([opinion.ppf(_PROBES) for _, opinion in opinions_in(after)])
         ceiling += _log_ratio(after, before, probes).max()
-    log_weights, k = smooth(log_ratios)
+    log_weights, k = smooth(log_ratios, r_eff_of(fit))
     effective = effective_draws(log_weights) * _chain_efficiency(fit)
     if k > reliable_k(fit.n_draws) or effective < min(MIN_ESS, fit.n_draws / 4):
         return None

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -15,7 +14,19 @@ from scipy import special, stats
 
 from bayes_pm.arrays import Floats
 from bayes_pm.errors import InputError
+from bayes_pm.inference.priors.tails import TAIL_MASS, Tail
+from bayes_pm.parallel import compiler_lock
 from bayes_pm.process.compiled.quantiles import SCORES
+
+
+class _Beta(type(stats.beta)):  # type: ignore[misc]
+    """SciPy's beta, with the quantile function that does not warn in the far tail."""
+
+    def _ppf(self, q: Floats, a: Floats, b: Floats) -> Floats:
+        return special.betaincinv(a, b, q)
+
+
+_beta = _Beta(a=0.0, b=1.0, name="beta")
 
 # PreliZ's names and parameters, in SciPy's terms. PreliZ compiles every method on first use,
 # which would take longer than a fit, so it evaluates only the families missing here.
@@ -25,11 +36,11 @@ _SCIPY: dict[str, tuple[tuple[str, ...], Any, Any]] = {
     "HalfNormal": (("sigma",), stats.halfnorm, lambda sigma: (0, sigma)),
     "Exponential": (("lam",), stats.expon, lambda lam: (0, 1 / lam)),
     "Gamma": (("alpha", "beta"), stats.gamma, lambda alpha, beta: (alpha, 0, 1 / beta)),
-    "Beta": (("alpha", "beta"), stats.beta, lambda alpha, beta: (alpha, beta)),
+    "Beta": (("alpha", "beta"), _beta, lambda alpha, beta: (alpha, beta)),
     "Uniform": (("lower", "upper"), stats.uniform, lambda low, high: (low, high - low)),
     "BetaScaled": (
         ("alpha", "beta", "lower", "upper"),
-        stats.beta,
+        _beta,
         lambda alpha, beta, low, high: (alpha, beta, low, high - low),
     ),
     "Triangular": (
@@ -95,7 +106,9 @@ class Prior:
         if self.family in _SCIPY:
             _, distribution, convert = _SCIPY[self.family]
             return getattr(distribution, method)(*x, *convert(*self.numbers))
-        return getattr(self.to_preliz(), method)(*(np.asarray(v, dtype=float) for v in x))
+        distribution = self.to_preliz()
+        with compiler_lock():
+            return getattr(distribution, method)(*(np.asarray(v, dtype=float) for v in x))
 
     def _mass(self) -> float:
         """The probability that a truncation keeps, from whichever tail is more precise."""
@@ -110,7 +123,10 @@ class Prior:
         if self.family == "Truncated":
             base, edge = self.parts[0], self.support[method == "sf"]
             return np.clip((base._tail(method, x) - base._tail(method, edge)) / self._mass(), 0, 1)
-        return self._call(method, x)
+        mass = self._call(method, x)
+        if self.family not in _SCIPY and (far := mass < TAIL_MASS).any():
+            return np.where(far, _far_tail(self, method).mass(np.asarray(x, dtype=float)), mass)
+        return mass
 
     def _quantile(self, method: str, q: ArrayLike) -> Floats:
         q, tail = np.asarray(q, dtype=float), "cdf" if method == "ppf" else "sf"
@@ -121,7 +137,10 @@ class Prior:
             inside = base._quantile(method, base._tail(tail, edge) + q * self._mass())
             return np.clip(inside, *self.support)
         if self.family != "Mixture":
-            return self._call(method, q)
+            if self.family in _SCIPY or not (far := (q > 0) & (q < TAIL_MASS)).any():
+                return self._call(method, q)
+            near = self._call(method, np.where(far, TAIL_MASS, q))
+            return np.where(far, _far_tail(self, tail).quantile(q), near)
         each = [part._quantile(method, q) for part in self.parts]
         low, high = np.min(each, axis=0), np.max(each, axis=0)
         for _ in range(60):
@@ -164,9 +183,10 @@ class Prior:
         import preliz
 
         parts = [part.to_preliz() for part in self.parts]
-        if self.family == "Mixture":
-            return preliz.Mixture(parts, list(self.weights))
-        return getattr(preliz, self.family)(*parts, **dict(self.arguments))
+        with compiler_lock():
+            if self.family == "Mixture":
+                return preliz.Mixture(parts, list(self.weights))
+            return getattr(preliz, self.family)(*parts, **dict(self.arguments))
 
     def to_dict(self) -> dict[str, Any]:
         """Return plain data for JSON or TOML. An open side of a truncation is left out."""
@@ -215,11 +235,16 @@ class Prior:
         return f"{self.family}({', '.join(f'{name}={x:.4g}' for name, x in self.arguments)})"
 
 
+@lru_cache(maxsize=64)
+def _far_tail(prior: Prior, tail: str) -> Tail:
+    median, start = prior._call("isf" if tail == "sf" else "ppf", [0.5, TAIL_MASS])
+    return Tail.integrate(prior.logpdf, median, start, prior.support[tail == "sf"])
+
+
 @lru_cache(maxsize=512)
 def _quantile_table(prior: Prior) -> Floats:
     middle = len(SCORES) // 2
-    with np.errstate(all="ignore"), warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)  # SciPy's root finder, in the far tails
+    with np.errstate(all="ignore"):
         lower = prior.ppf(special.ndtr(SCORES[: middle + 1]))[::-1]
         upper = prior.isf(special.ndtr(-SCORES[middle + 1 :]))
     # Far tails that a family cannot compute stay flat at the last value it could.

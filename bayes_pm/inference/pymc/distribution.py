@@ -11,6 +11,7 @@ import pytensor.tensor as pt
 from bayes_pm.errors import InputError
 from bayes_pm.events.log import EventLog
 from bayes_pm.inference.pymc.ops import Terms, TimesToAccumulate, Total
+from bayes_pm.inference.pymc.precision import double_precision
 from bayes_pm.inference.spec.soundness import check_soundness
 from bayes_pm.process.formulas.formula import Formula
 from bayes_pm.process.kernels.tape import LIMIT, SCORED, WIDTH
@@ -59,7 +60,8 @@ def observe(
         partial(_joint_logp if joint else _pointwise_logp, formulas),
         partial(_random, formulas),
     )
-    return pm.CustomDist(name, *tables, pool, dist=dist, logp=logp, observed=widths, **options)
+    with double_precision():
+        return pm.CustomDist(name, *tables, pool, dist=dist, logp=logp, observed=widths, **options)
 
 
 def symbolic_pool(likelihood: LogLikelihood, values: Mapping[str, Any]) -> Any:

@@ -4,7 +4,6 @@ Both observe the same distribution. In the second, the log, the effects and the 
 so one compilation serves every plain model.
 """
 
-import threading
 from typing import Any
 
 import numpy as np
@@ -12,39 +11,16 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayes_pm.inference.log_posterior import OBSERVED, LogPosterior
-from bayes_pm.inference.priors.prior import Prior
 from bayes_pm.inference.pymc.distribution import observe, symbolic_pool
 from bayes_pm.inference.pymc.nutpie_bridge import Density
 from bayes_pm.inference.pymc.ops import PYTENSOR, Quantiles
+from bayes_pm.inference.pymc.precision import double_precision
+from bayes_pm.inference.pymc.variables import prior_variables
 from bayes_pm.inference.spec.structure import Structure
 
-_NATIVE = (
-    "Normal",
-    "LogNormal",
-    "HalfNormal",
-    "Exponential",
-    "Gamma",
-    "Beta",
-    "Uniform",
-    "Triangular",
-)
 _SHARED_SIZE = 4  # plain models with fewer scalars are padded to this, to share one graph
 _KEPT = 16
 _compiled: dict[Any, Density] = {}
-_compiling = threading.Lock()
-
-
-def _prior_variable(name: str, prior: Prior) -> Any:
-    if prior.is_fixed:
-        return pt.constant(prior.numbers[0], name=name, dtype="float64")
-    if prior.family in _NATIVE:
-        return getattr(pm, prior.family)(name, **dict(prior.arguments))
-    if prior.family == "Truncated" and prior.parts[0].family in ("Normal", "LogNormal"):
-        base = getattr(pm, prior.parts[0].family).dist(**dict(prior.parts[0].arguments))
-        lower, upper = (bound if np.isfinite(bound) else None for bound in prior.support)
-        return pm.Truncated(name, base, lower=lower, upper=upper)
-    score = pm.Normal(f"{name}_quantile_score")
-    return pm.Deterministic(name, PYTENSOR.quantile(prior.table, score[None])[0])
 
 
 def _derived(structure: Structure, values: dict[str, Any], data: dict[str, Any]) -> dict[str, Any]:
@@ -60,7 +36,7 @@ def readable_model(structure: Structure) -> pm.Model:
     with pm.Model(
         coords=structure.coords | {"interval": np.arange(len(likelihood.widths))}
     ) as model:
-        values = {name: _prior_variable(name, p.prior) for name, p in structure.parameters.items()}
+        values = prior_variables(structure)
         values |= {name: pm.Normal(name, dims=x.dims) for name, x in structure.latents.items()}
         derived = _derived(structure, values, structure.data())
         for name in structure.model.ordered_qualities[1:]:
@@ -78,7 +54,7 @@ def readable_model(structure: Structure) -> pm.Model:
 
 def _reusable_model(target: LogPosterior, size: int, data: dict[str, Any]) -> pm.Model:
     structure = target.structure
-    with pm.Model(check_bounds=False) as model:
+    with pm.Model(check_bounds=False, model=None) as model:  # no part of a caller's model
         scores = pm.Normal("scores", shape=size)
         if structure.is_plain:
             pool = Quantiles()(data["tables"], scores)[0]
@@ -111,7 +87,7 @@ def compiled_density(target: LogPosterior, axes: Any = None) -> tuple[Density, d
         latents = tuple((name, latent.shape) for name, latent in structure.latents.items())
         order = structure.model.ordered_qualities
         key = scalars, latents, order, tuple(likelihood.levels.items()), tuple(arrays)
-    with _compiling:
+    with double_precision():
         compiled = _compiled.pop((size, key), None)
         if compiled is None:
             # Shared variables keep their dtypes, where pm.Data would narrow the integers.

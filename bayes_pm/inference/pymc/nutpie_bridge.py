@@ -2,8 +2,10 @@
 
 `nutpie.compile_pymc_model` does the same, but spends seconds in every process on two wrappers
 that it cannot cache. Here PyTensor's cached function is called by address from a very small one.
+That relies on a class of nutpie's that may change, and if it has, on the slower `from_pyfunc`.
 """
 
+import inspect
 from collections.abc import Callable, Mapping
 from functools import cache
 from typing import Any
@@ -13,7 +15,7 @@ import numpy as np
 import pymc as pm
 import pytensor
 from numba.extending import intrinsic
-from nutpie.compile_pymc import CompiledPyMCModel
+from nutpie.sample import CompiledModel
 from pytensor.graph import rewrite_graph
 
 from bayes_pm.arrays import Floats
@@ -38,7 +40,9 @@ def _array_at(context: Any, builder: Any, kind: Any, numbers: Any) -> Any:
 
 def _density_entry(compiled: Any) -> Any:
     """Wrap a compiled ``(position, *data) -> (density, gradient)`` as the C function of nutpie."""
-    signature, kinds = compiled.signature, compiled.signature.args[0].types[1:]
+    signature = compiled.signature
+    starred = isinstance(signature.args[0], numba.types.StarArgTuple)
+    kinds = (signature.args[0].types if starred else signature.args)[1:]
 
     def generate(context: Any, builder: Any, _: Any, given: Any) -> Any:
         position, places = given
@@ -47,8 +51,10 @@ def _density_entry(compiled: Any) -> Any:
             for k in range(sum(1 + 2 * kind.ndim for kind in kinds))
         )
         data = [_array_at(context, builder, kind, numbers) for kind in kinds]
-        packed = context.make_tuple(builder, signature.args[0], [position, *data])
-        status, result = call_compiled(context, builder, compiled, [packed])
+        arguments = [position, *data]
+        if starred:
+            arguments = [context.make_tuple(builder, signature.args[0], arguments)]
+        status, result = call_compiled(context, builder, compiled, arguments)
         with builder.if_then(status.is_error):
             context.call_conv.return_status_propagate(builder, status)
         return result
@@ -106,18 +112,50 @@ class Density:
             writes(x.ndim, numba.from_dtype(np.dtype(x.dtype)))
             for x in (position, *self._inputs.values())
         )
-        jitted, signature = self._function.vm.jit_fn, (numba.types.StarArgTuple(kinds),)
+        jitted = self._function.vm.jit_fn
+        # PyTensor wraps what it caches in a function of `*args`.
+        starred = inspect.getfullargspec(jitted.py_func).varargs
+        signature = (numba.types.StarArgTuple(kinds),) if starred else kinds
         jitted.compile(signature)
         self._entry = _density_entry(jitted.overloads[signature])
 
     def with_data(
         self, data: Mapping[str, Any], initial_point: Callable[[int], Floats]
-    ) -> CompiledPyMCModel:
+    ) -> CompiledModel:
         """Return what `nutpie.sample` takes. ``initial_point`` is given each chain's seed."""
         arrays = {
             name: np.asarray(kind.filter(data[name]), order="C")
             for name, kind in self._inputs.items()
         }
+        try:
+            return self._by_address(arrays, initial_point)
+        except (ImportError, TypeError):
+            return self._through_python(arrays, initial_point)
+
+    def _through_python(
+        self, arrays: dict[str, Any], initial_point: Callable[[int], Floats]
+    ) -> CompiledModel:
+        from nutpie.compiled_pyfunc import from_pyfunc
+
+        def density(position: Floats) -> tuple[float, Floats]:
+            value, gradient = self._function.vm.jit_fn(position, *arrays.values())
+            return float(value), gradient
+
+        return from_pyfunc(
+            self.size,
+            lambda: density,
+            lambda *seeds: lambda position: {self._name: position.copy()},
+            [np.dtype("float64")],
+            [(self.size,)],
+            [self._name],
+            make_initial_point_fn=initial_point,
+        )
+
+    def _by_address(
+        self, arrays: dict[str, Any], initial_point: Callable[[int], Floats]
+    ) -> CompiledModel:
+        from nutpie.compile_pymc import CompiledPyMCModel
+
         return CompiledPyMCModel(
             compiled_logp_func=self._entry,
             compiled_expand_func=_copy_entry(),

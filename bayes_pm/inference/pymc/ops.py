@@ -50,7 +50,9 @@ class _KernelOp(Op):
 
     def make_node(self, *inputs: Any) -> Apply:
         outputs = [pt.tensor(dtype="float64", shape=(None,) * rank) for rank in self.output_ranks]
-        return Apply(self, [pt.as_tensor_variable(value) for value in inputs], outputs)
+        given = [pt.as_tensor_variable(value) for value in inputs]
+        doubles = [pt.cast(x, "float64") if x.dtype == "float32" else x for x in given]
+        return Apply(self, doubles, outputs)
 
     def perform(self, node: Apply, inputs: Sequence[Any], outputs: Any) -> None:
         results = self.implement(*self.kernels)(*inputs)

@@ -1,8 +1,8 @@
 """Whether a posterior sample can be trusted, and what to do if not."""
 
 import numpy as np
-from arviz_stats.base import array_stats
-from scipy import special
+from arviz_stats.base.array import BaseArray
+from scipy import fft, special
 
 from bayes_pm.arrays import Floats
 from bayes_pm.display import plural
@@ -16,6 +16,29 @@ MAX_RHAT = 1.01
 MIN_ESS = 400
 _FEW_FAILURES = 3
 _CONFLICT = 3.3  # in normal scores: the outer 0.1% of the prior
+
+
+class _ThreadSafeStats(BaseArray):
+    """ArviZ's diagnostics. Its own `autocov` turns off the warnings of every thread."""
+
+    def autocov(self, ary: Floats, axis: int = -1) -> Floats:
+        count = ary.shape[axis]
+        padded = fft.next_fast_len(2 * count, real=True)
+        spectrum = fft.rfft(ary - ary.mean(axis, keepdims=True), padded, axis)
+        products = fft.irfft(spectrum * spectrum.conj(), padded, axis)
+        return products.take(np.arange(count), axis) / count
+
+
+array_stats = _ThreadSafeStats()
+
+
+def relative_efficiency(draws: Floats) -> float:
+    """Return PSIS's ``r_eff`` of (chain, draw, entry): the mean ESS over the number of draws."""
+    if draws.shape[1] < 8 or not draws.shape[2]:
+        return 1.0
+    with np.errstate(all="ignore"):
+        ess = array_stats.ess(np.moveaxis(draws, 2, 0), method="mean")
+    return float(np.nan_to_num(ess.mean() / draws[..., 0].size, nan=1.0))
 
 
 def mixing(draws: Floats) -> tuple[Floats, Floats]:

@@ -1,7 +1,5 @@
 """Pareto-smoothed importance sampling, on plain arrays."""
 
-import warnings
-
 import numpy as np
 from arviz_stats.base import array_stats
 from numpy.typing import NDArray
@@ -15,10 +13,11 @@ def reliable_k(draws: int) -> float:
     return float(min(1 - 1 / np.log10(max(draws, 11)), 0.7))
 
 
-def smooth(log_ratios: Floats) -> tuple[Floats, float]:
+def smooth(log_ratios: Floats, r_eff: float = 1.0) -> tuple[Floats, float]:
     """Return normalised smoothed log weights and the Pareto k of a vector of log ratios.
 
     k is −inf for weights that are all the same, and inf where no estimate is possible.
+    ``r_eff`` is the draws' effective share; correlated draws need a longer tail to be fitted.
     """
     count, top = len(log_ratios), np.max(log_ratios)
     if not np.isfinite(top):
@@ -27,9 +26,8 @@ def smooth(log_ratios: Floats) -> tuple[Floats, float]:
         return np.full(count, -np.log(count)), -np.inf
     ratios = np.maximum(log_ratios - top, -700.0)
     try:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")
-            weights, k = array_stats.psislw(-ratios)  # ArviZ negates its input, as LOO needs
+        with np.errstate(all="ignore"):
+            weights, k = array_stats.psislw(-ratios, r_eff)  # it negates its input, as LOO needs
     except ValueError:  # too few draws, or a flat tail, as for a ratio of uniform priors
         weights, k = ratios, np.nan
     if not np.isfinite(k) or not np.isfinite(weights).all():

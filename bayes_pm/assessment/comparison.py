@@ -28,16 +28,17 @@ from bayes_pm.events.log import EventLog
 from bayes_pm.inference.fits.batch import check_fit_options, packed
 from bayes_pm.inference.fits.fit import Fit
 from bayes_pm.inference.fits.fitting import fit_model
-from bayes_pm.inference.log_posterior import LARGE_LOG
+from bayes_pm.inference.log_posterior import LARGE_LOG, LogPosterior
 from bayes_pm.inference.mle.estimate import find_maximum
+from bayes_pm.inference.mle.search import Search
 from bayes_pm.inference.model import Model
 from bayes_pm.inference.samplers.diagnostics import MAX_RHAT
+from bayes_pm.inference.samplers.shortfall import STRANDED
 from bayes_pm.inference.spec.model_spec import ModelSpec
 from bayes_pm.inference.spec.structure import Structure
 from bayes_pm.parallel import Seed, child_seed, resolve_seed, run_tasks
 
 _MAX_DIVERGING = 0.01
-_LONGER_RUN: dict[str, Any] = {"draws": 3000, "tune": 800, "target_accept": 0.95}
 # The table's columns, with what stands in them for a model that failed.
 _COLUMNS = {
     **dict.fromkeys(("baseline", "cm", "pm", "by"), ""),
@@ -64,11 +65,11 @@ class _Scored(NamedTuple):
     row: dict[str, Any]
 
 
-def _aicc(fit: Fit) -> dict[str, Any]:
+def _aicc(fit: Fit, search: Search | None) -> dict[str, Any]:
     if fit.structure.latents:
         return {"aicc_note": "The model has latent values."}
     try:
-        mle = find_maximum(fit.structure, {}, 0)
+        mle = find_maximum(fit.structure, {}, 0, search)
     except InputError as error:
         return {"aicc_note": str(error)}
     if mle.unbounded:
@@ -80,42 +81,42 @@ def _health(fit: Fit) -> dict[str, Any]:
     summary = fit.summary()
     r_hat = summary["r_hat"].max(skipna=False)
     mixed = fit.method != "nuts" or summary.empty or r_hat <= MAX_RHAT
+    stranded = any(warning.startswith(STRANDED) for warning in fit.warnings)
     return {
         "r_hat": r_hat,
         "ess_bulk": fit.settings.get("ess", summary["ess_bulk"].min()),
         "divergences": fit.divergences,
-        "sampler_ok": bool(mixed and fit.divergences < _MAX_DIVERGING * fit.n_draws),
+        "sampler_ok": bool(
+            mixed and not stranded and fit.divergences < _MAX_DIVERGING * fit.n_draws
+        ),
     }
 
 
-def _sampler_defaults(model: Model, log: EventLog) -> dict[str, Any]:
+def _sampler_defaults(structure: Structure, log: EventLog) -> dict[str, Any]:
     """Spare the models what they do not need: on a long log, a full run of NUTS each."""
-    latent = Structure(model, log).latents
-    if log.n_cm < NEARLY_NORMAL:
-        return {} if latent else {"tune": 200}  # a few scalars, and chains that start at the mode
+    if log.n_cm < NEARLY_NORMAL:  # with a few scalars, chains start at the mode
+        return {} if structure.latents else {"tune": 200}
     return {"chains": 2, "target_accept": 0.9} | (
-        {"method": "nuts"} if latent else LONG_LOG_SAMPLER
+        {"method": "nuts"} if structure.latents else LONG_LOG_SAMPLER
     )
 
 
 def _score(task: _Task) -> _Scored:
-    candidate = task.candidate
+    candidate, search = task.candidate, None
     if isinstance(candidate, Fit):
         fit = replace(candidate)  # the caller's fit should not keep what is cached here
-        health = _health(fit)
     else:
-        options = _sampler_defaults(candidate, task.log) | task.fit_options
-        fit = fit_model(candidate, task.log, random_seed=task.seed, **options)
-        health = _health(fit)
-        if not health["sampler_ok"] and not task.fit_options and task.log.n_cm < NEARLY_NORMAL:
-            # Among so many models, one often misses the R-hat limit narrowly.
-            fit = fit_model(candidate, task.log, random_seed=task.seed, **_LONGER_RUN)
-            health = _health(fit)
+        structure = Structure(candidate, task.log)
+        search = Search.of(LogPosterior(structure))
+        # Among so many models, one often misses the R-hat limit narrowly.
+        options = _sampler_defaults(structure, task.log) | {"lengthen": not task.fit_options}
+        options |= task.fit_options
+        fit = fit_model(candidate, task.log, random_seed=task.seed, search=search, **options)
     score = cross_validate(fit, task.by, task.max_refits, fit.random_seed)
     if not np.isfinite(score.elpd_loo):
         raise InputError("It gives some held-out part of the log no chance at all.")
     names = ("elpd_loo", "se", "p_loo", "elpd_waic", "waic_warning", "refits", "unreliable")
-    row = {name: getattr(score, name) for name in names} | _aicc(fit) | health
+    row = {name: getattr(score, name) for name in names} | _aicc(fit, search) | _health(fit)
     row["pareto_k"] = score.pointwise["pareto_k"].max()
     return _Scored(None if isinstance(candidate, Fit) else packed(fit), score, row)
 

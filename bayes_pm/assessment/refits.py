@@ -12,6 +12,7 @@ from bayes_pm.inference.log_posterior import LogPosterior, free_scores, values_f
 from bayes_pm.inference.samplers.diagnostics import relative_efficiency
 from bayes_pm.inference.samplers.dispatch import sample_posterior
 from bayes_pm.inference.samplers.evidence import bridge, bridged_evidence
+from bayes_pm.inference.samplers.shortfall import STRANDED
 from bayes_pm.parallel import child_seed
 
 NEARLY_NORMAL = 500  # failures, from which the Laplace approximation is tried first
@@ -65,6 +66,7 @@ def refit(pointwise: Pointwise, omit: NDArray[np.bool_], point: int) -> Refit:
     poor = sample.method == "nuts" and (
         (sample.mixing[0] > 1.05).any() or sample.statistics["diverging"].mean() > 0.02
     )
+    poor = poor or any(warning.startswith(STRANDED) for warning in sample.warnings)
     scalars = sample.scores[..., : len(structure.parameters)]
     r_eff = relative_efficiency(scalars) if sample.method == "nuts" else 1.0
     return Refit(values_from_scores(structure, np.vstack(list(sample.scores))), not poor, r_eff)

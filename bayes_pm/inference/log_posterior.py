@@ -1,21 +1,18 @@
 """The posterior in the sampler's coordinates: normal scores of the priors, with τ as time unit."""
 
 from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bayes_pm.arrays import Floats
-from bayes_pm.errors import InputError
-from bayes_pm.inference.climbing import climb
-from bayes_pm.inference.priors.scores import normal_scores
 from bayes_pm.inference.spec.structure import Structure
 from bayes_pm.process.compiled.quantiles import SCORES, quantiles_and_slopes
 
 OBSERVED = "time_to_event"
 LARGE_LOG = 20_000  # intervals, from which cheaper methods are tried first
 _STEP = 1e-5
-_NEGLIGIBLE_MODE = 12.0  # this far below the best in log density
 
 
 def latent_places(structure: Structure) -> dict[str, slice]:
@@ -47,19 +44,37 @@ class LogPosterior:
     def __init__(self, structure: Structure, omit: NDArray[np.bool_] | None = None) -> None:
         self.structure = structure
         self.likelihood = structure.make_likelihood(time_scale=structure.time_scale, omit=omit)
-        self.tables = structure.tables(unitless=True)
         self.data = structure.data(unitless=True)
         self.latent_places = latent_places(structure)
-        self.size = max([len(self.tables), *(place.stop for place in self.latent_places.values())])
+        self.size = max([len(structure.parameters), *(p.stop for p in self.latent_places.values())])
+        assert structure.log is not None
+        failed = structure.log.intervals.failed
+        self.failures = int((failed if omit is None else failed & ~omit).sum())
+
+    @cached_property
+    def tables(self) -> Floats:
+        return self.structure.tables(unitless=True)
+
+    def pools_at(self, scalars: Floats) -> Floats:
+        """Return the likelihood's input for rows of the scalars' values, with latents at zero."""
+        structure = self.structure
+        if structure.is_plain:
+            return scalars
+        values = dict(zip(structure.parameters, scalars.T, strict=True))
+        values |= {n: np.zeros((len(scalars), *x.shape)) for n, x in structure.latents.items()}
+        return self.likelihood.pool(structure.derive(values, self.data))
 
     def pools(self, scores: Floats) -> Floats:
-        if self.structure.is_plain:
-            return quantiles_and_slopes(self.tables, scores)[0]
+        if scores.shape[-1] == len(self.tables):
+            return self.pools_at(quantiles_and_slopes(self.tables, scores)[0])
         values = values_from_scores(self.structure, scores, self.tables)
         return self.likelihood.pool(self.structure.derive(values, self.data))
 
+    def log_likelihoods(self, scores: Floats) -> Floats:
+        return self.likelihood.totals(self.pools(scores))
+
     def log_densities(self, scores: Floats) -> Floats:
-        return self.likelihood.totals(self.pools(scores)) - (scores**2).sum(axis=1) / 2
+        return self.log_likelihoods(scores) - (scores**2).sum(axis=1) / 2
 
     def log_density_and_gradient(self, scores: Floats) -> tuple[float, Floats]:
         # The map to the pool is cheap and smooth, so differences do for its Jacobian.
@@ -77,22 +92,6 @@ class LogPosterior:
         slope, steps = self.log_density_and_gradient, 1e-4 * np.eye(len(scores))
         rows = np.array([slope(scores - step)[1] - slope(scores + step)[1] for step in steps])
         return (rows + rows.T) / 4e-4
-
-    def modes(self, count: int, rng: np.random.Generator) -> Floats:
-        """Climb from the best prior draws; return the summits that matter, the highest first."""
-        many = 256 if len(self.likelihood.widths) < LARGE_LOG else 32
-        starts = np.vstack([np.zeros(len(self.tables)), normal_scores(many, len(self.tables), rng)])
-        starts = np.vstack([starts, starts[1:17] / 100])
-        heights = self.log_densities(starts)
-        best = [k for k in np.argsort(-heights)[:count] if np.isfinite(heights[k])]
-        if not best:
-            raise InputError(
-                f"The log is impossible under every value tried for {self.structure.model.label}. "
-                "Check the fixed parameters, and that the priors are in the log's time unit."
-            )
-        summits = [climb(self.log_density_and_gradient, starts[k]) for k in best]
-        summits.sort(key=lambda summit: -summit[0])
-        return np.array([x for height, x in summits if height > summits[0][0] - _NEGLIGIBLE_MODE])
 
 
 def free_scores(structure: Structure, values: Mapping[str, Floats]) -> Floats:

@@ -119,6 +119,10 @@ class Model(ModelSpec):
     ) -> Fit[Model]:
         """Sample the posterior, and warn if the result needs care.
 
+        Sampling starts from the search of `mle`, whatever the seed. Separate modes that hold mass
+        are each sampled and weighed. Draws far below the likelihood's maximum are warned of, with
+        the cause: the priors or the sampler.
+
         Parameters
         ----------
         log : EventLog

@@ -13,8 +13,9 @@ from bayes_pm.arrays import Floats, Integers
 from bayes_pm.assessment.checks.replicas import History, Portion
 from bayes_pm.inference.climbing import climb
 from bayes_pm.inference.log_posterior import LogPosterior
+from bayes_pm.inference.mle.search import Search
+from bayes_pm.inference.samplers.modes import find_modes
 from bayes_pm.inference.spec.structure import Structure
-from bayes_pm.process.compiled.quantiles import quantiles_and_slopes
 from bayes_pm.process.log_likelihood import Level, LogLikelihood, evaluate_along
 
 _UNIT_DATA = ("design", "known_age", "age_unknown", "after_repair")
@@ -49,12 +50,12 @@ class Residuals:
 
 
 def without_latents(
-    structure: Structure, scalars: Mapping[str, Floats], units: Integers
+    structure: Structure, scalars: Mapping[str, Floats], units: Integers, unitless: bool = False
 ) -> dict[str, Floats]:
     """Derive the kernel's parameters for some units, with every latent value at its median."""
     data = {
         name: array[..., units] if name in _UNIT_DATA else array
-        for name, array in structure.data().items()
+        for name, array in structure.data(unitless).items()
     }
     data |= {name: np.zeros(1, dtype=np.int64) for name in data if name.endswith("_index")}
     leading = np.shape(next(iter(scalars.values())))
@@ -62,36 +63,55 @@ def without_latents(
     return structure.derive({**scalars, **zeros}, data)
 
 
-class Refitter(LogPosterior):
-    """Finds the posterior mode on the checked history, and then on any simulated copy of it.
+class _HistoryPosterior(LogPosterior):
+    """The posterior given a history of some units, in the log's time unit or with τ as unit."""
+
+    def __init__(
+        self,
+        structure: Structure,
+        history: History,
+        units: Integers,
+        tables: Floats,
+        unitless: bool,
+    ) -> None:
+        self.structure, self.tables, self._units = structure, tables, units
+        self.failures, self._unitless = int(history.failed.sum()), unitless
+        self._levels: dict[str, Level] = dict.fromkeys(structure.levels, "unit")
+        self.likelihood = LogLikelihood(
+            structure.model.process,
+            history.as_log,
+            self._levels,
+            time_scale=structure.time_scale if unitless else None,
+        )
+
+    def pools_at(self, scalars: Floats) -> Floats:
+        if self.structure.is_plain:
+            return scalars
+        named = dict(zip(self.structure.parameters, scalars.T, strict=True))
+        derived = without_latents(self.structure, named, self._units, self._unitless)
+        shape = (len(scalars), len(self._units))
+        return self.likelihood.pool(
+            derived | {n: np.broadcast_to(derived[n], shape) for n in self._levels}
+        )
+
+
+class Refitter:
+    """Finds the main posterior mode on the checked history, and then on any simulated copy of it.
 
     Latent values are not refitted. That costs power but not validity, since the log and its
     copies are treated alike.
     """
 
     def __init__(self, structure: Structure, portion: Portion, seed: int) -> None:
-        self.structure, self.tables, self._units = structure, structure.tables(), portion.units
-        self._levels: dict[str, Level] = dict.fromkeys(structure.levels, "unit")
-        self.likelihood = LogLikelihood(
-            structure.model.process, portion.history.as_log, self._levels
-        )
-        self._start = self.modes(4, np.random.default_rng(seed))[0]
-
-    def pools(self, scores: Floats) -> Floats:
-        scalars = quantiles_and_slopes(self.tables, scores)[0]
-        if self.structure.is_plain:
-            return scalars
-        named = dict(zip(self.structure.parameters, scalars.T, strict=True))
-        derived = without_latents(self.structure, named, self._units)
-        shape = (len(scores), len(self._units))
-        return self.likelihood.pool(
-            derived | {n: np.broadcast_to(derived[n], shape) for n in self._levels}
-        )
+        self._given = partial(_HistoryPosterior, structure, units=portion.units)
+        self._tables = structure.tables()
+        target = self._given(portion.history, tables=structure.tables(unitless=True), unitless=True)
+        self._start = find_modes(target, Search.of(target), np.random.default_rng(seed))[0].scores
 
     def residuals(self, history: History) -> Residuals | None:
         """Refit, or return None if the history is impossible at the log's own mode."""
-        self.likelihood = LogLikelihood(self.structure.model.process, history.as_log, self._levels)
-        height, scores = climb(self.log_density_and_gradient, self._start)
+        target = self._given(history, tables=self._tables, unitless=False)
+        height, scores = climb(target.log_density_and_gradient, self._start)
         if not np.isfinite(height):
             return None
-        return Residuals.along(history, self.likelihood.tables, self.pools(scores[None])[0])
+        return Residuals.along(history, target.likelihood.tables, target.pools(scores[None])[0])

@@ -23,6 +23,7 @@ from bayes_pm.inference.samplers.diagnostics import (
 from bayes_pm.inference.samplers.expert_sides import opinions_in
 from bayes_pm.inference.samplers.importance import effective_draws, reliable_k, resample, smooth
 from bayes_pm.inference.samplers.sample import Sample
+from bayes_pm.inference.samplers.shortfall import HELD_BACK, STRANDED
 from bayes_pm.inference.spec.explicit_priors import with_scalars
 from bayes_pm.inference.spec.model_spec import ModelSpec
 from bayes_pm.inference.spec.structure import Structure
@@ -96,7 +97,8 @@ def resampled(
     scores = np.zeros((*shape, len(structure.parameters)))
     drawn = {name: posterior[name].to_numpy().ravel() for name in structure.free}
     scores[..., structure.is_free] = free_scores(structure, drawn).reshape(*shape, -1)
-    warnings = prior_warnings(structure, Sample("reweighted", scores))
+    warnings = [warning for warning in fit.warnings if warning.startswith((STRANDED, HELD_BACK))]
+    warnings += prior_warnings(structure, Sample("reweighted", scores))
     tree = xr.DataTree.from_dict(groups)
     return Fit(model, fit.log, tree, "reweighted", seed, dict(settings), tuple(warnings))
 

@@ -15,8 +15,9 @@ from bayes_pm.arguments import interval_limits
 from bayes_pm.display import Displayable, plural
 from bayes_pm.errors import InputError, warn
 from bayes_pm.events.log import EventLog
+from bayes_pm.inference.log_posterior import LogPosterior
 from bayes_pm.inference.mle.profile import profile_limit
-from bayes_pm.inference.mle.search import LikelihoodSurface, Summit
+from bayes_pm.inference.mle.search import LikelihoodSurface, Search, Summit
 from bayes_pm.inference.spec.model_spec import AnyModel, ModelSpec
 from bayes_pm.inference.spec.structure import Structure
 from bayes_pm.parallel import Seed, child_seed, resolve_seed
@@ -101,7 +102,7 @@ class MaximumLikelihood(Displayable, Generic[AnyModel]):
             where the bound, and not the log, ends the interval.
         """
         drop = special.ndtri(interval_limits(ci_prob)[1]) ** 2 / 2
-        surface = LikelihoodSurface(Structure(self.model, self.log), self.bounds)
+        surface = LikelihoodSurface(LogPosterior(Structure(self.model, self.log)), self.bounds)
         names = [var_names] if isinstance(var_names, str) else var_names
         rows = {}
         for name in surface.names if names is None else names:
@@ -164,9 +165,15 @@ def _read_summit(
 
 
 def find_maximum(
-    structure: Structure, bounds: Mapping[str, tuple[float, float]], seed: int
+    structure: Structure,
+    bounds: Mapping[str, tuple[float, float]],
+    seed: int,
+    search: Search | None = None,
 ) -> MaximumLikelihood[Any]:
-    """`maximise`, with the warnings kept in the result but not issued."""
+    """`maximise`, with the warnings kept in the result but not issued.
+
+    ``search`` is that for these bounds and this seed, if the caller has it already.
+    """
     model, log = structure.model, structure.log
     if log is None:
         raise InputError("mle needs a log. Use read_log first.")
@@ -177,9 +184,8 @@ def find_maximum(
         )
     if not log.intervals.failed.any():
         raise InputError("The log has no failure, so the likelihood has no maximum. Use model.fit.")
-    surface = LikelihoodSurface(structure, bounds)
-    summits = surface.search(surface.box, np.random.default_rng(seed))
-    if not summits or not np.isfinite(summits[0].height):
+    surface, summits = search or Search.of(LogPosterior(structure), bounds, seed)
+    if not summits:
         raise InputError(
             f"The log is impossible under every value tried for {model.label}. Check that the "
             "bounds and the fixed parameters are in the log's time unit."

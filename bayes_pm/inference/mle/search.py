@@ -9,7 +9,7 @@ from scipy import optimize, special
 from bayes_pm.arrays import Floats
 from bayes_pm.errors import InputError
 from bayes_pm.inference.climbing import climb
-from bayes_pm.inference.log_posterior import LARGE_LOG
+from bayes_pm.inference.log_posterior import LARGE_LOG, LogPosterior
 from bayes_pm.inference.priors.rescaling import declared_prior
 from bayes_pm.inference.priors.scores import normal_scores
 from bayes_pm.inference.spec.scalars import Scalar
@@ -80,7 +80,8 @@ def _checked_bounds(parameter: Scalar, given: Any) -> tuple[float, float]:
 class LikelihoodSurface:
     """The log-likelihood over the parameters that are free and that the log informs.
 
-    Coordinates are free of the time unit, and logarithmic for positive parameters.
+    Coordinates are free of the time unit, and logarithmic for positive parameters. The target's
+    priors are ignored, and its latent values stay at zero.
 
     Attributes
     ----------
@@ -96,18 +97,17 @@ class LikelihoodSurface:
         What turns a height into the log-likelihood in the log's time unit.
     """
 
-    def __init__(self, structure: Structure, bounds: Mapping[str, Any]) -> None:
-        self.structure, tau = structure, structure.time_scale
+    def __init__(self, target: LogPosterior, bounds: Mapping[str, Any]) -> None:
+        self._target = target
+        self.structure = structure = target.structure
+        tau = structure.time_scale
         for name in bounds:
             if name not in structure.free:
                 raise InputError(
                     f"bounds names {name!r}, which is not a free parameter of "
                     f"{structure.model.label}. Valid names: {', '.join(structure.free)}."
                 )
-        self.likelihood = structure.make_likelihood(time_scale=tau)
-        self._data = structure.data(unitless=True)
-        assert structure.log is not None
-        self._failures = int(structure.log.intervals.failed.sum())
+        self.likelihood, self._failures = target.likelihood, target.failures
         self.offset = -self._failures * float(np.log(tau))
 
         uninformed = _uninformed(structure)
@@ -146,15 +146,16 @@ class LikelihoodSurface:
         unitless = np.exp(coordinate) if self._logged[k] else coordinate / self._sizes[k]
         return float(self.kinds[k].in_units_of(unitless, 1 / self.structure.time_scale))
 
-    def _pools(self, points: Floats) -> Floats:
+    def scalars(self, points: Floats) -> Floats:
+        """Return every scalar's value at each point, with τ as the unit of time."""
         scalars = np.empty((len(points), len(self._constants)))
         scalars[:] = self._constants
         with np.errstate(over="ignore"):
             scalars[:, self._columns] = np.where(self._logged, np.exp(points), points / self._sizes)
-        if self.structure.is_plain:
-            return scalars
-        values = dict(zip(self.structure.parameters, scalars.T, strict=True))
-        return self.likelihood.pool(self.structure.derive(values, self._data))
+        return scalars
+
+    def _pools(self, points: Floats) -> Floats:
+        return self._target.pools_at(self.scalars(points))
 
     def heights(self, points: Floats) -> Floats:
         return self.likelihood.totals(self._pools(points))
@@ -281,3 +282,31 @@ class LikelihoodSurface:
         for k in rivals[:3]:
             summits[k] = self.polish(summits[k], box)
         return sorted(summits, key=lambda summit: -summit.height)
+
+
+class Search(NamedTuple):
+    """A likelihood and its summits, the highest first: where `mle` ends and the samplers begin."""
+
+    surface: LikelihoodSurface
+    summits: list[Summit]
+
+    @classmethod
+    def of(
+        cls, target: LogPosterior, bounds: Mapping[str, Any] | None = None, seed: int = 0
+    ) -> "Search":
+        """Search a target's likelihood. With no failure, or no possible value, it has no summit."""
+        surface = LikelihoodSurface(target, bounds or {})
+        found = surface.search(surface.box, np.random.default_rng(seed)) if target.failures else []
+        return cls(surface, [summit for summit in found if np.isfinite(summit.height)])
+
+    def distinct(self) -> list[Summit]:
+        """Return one of each group of climbs that ended at the same height and place."""
+        kept: list[Summit] = []
+        for summit in self.summits:
+            if not any(
+                other.height - summit.height < 0.01
+                and np.allclose(other.point, summit.point, atol=0.1)
+                for other in kept
+            ):
+                kept.append(summit)
+        return kept

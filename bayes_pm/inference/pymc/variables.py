@@ -106,6 +106,8 @@ def _prior_variable(name: str, prior: Prior, start: _Start | None) -> Any:
     truncated = prior.family == "Truncated"
     base = prior.parts[0] if truncated else prior
     family, arguments = getattr(pm, base.family), dict(base.arguments)
+    if truncated and base.family == "Normal":  # its bound may be far away, in any unit
+        start = start or _Start(0.0, 1.0)
     if start is None and not truncated:
         return family(name, **arguments)
     if start and prior.family == "Normal":

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -14,10 +15,14 @@ from bayes_pm.inference.log_posterior import (
     LARGE_LOG,
     LogPosterior,
 )
+from bayes_pm.inference.mle.search import Search
 from bayes_pm.inference.samplers.diagnostics import prior_warnings, sampler_warnings
+from bayes_pm.inference.samplers.escalation import Sampler, escalate
 from bayes_pm.inference.samplers.expert_sides import has_gaps, sample_apart
-from bayes_pm.inference.samplers.laplace import sample_laplace
+from bayes_pm.inference.samplers.laplace import Laplace
+from bayes_pm.inference.samplers.modes import find_modes
 from bayes_pm.inference.samplers.sample import Sample
+from bayes_pm.inference.samplers.shortfall import shortfall_warnings
 from bayes_pm.inference.spec.structure import Structure
 
 
@@ -33,28 +38,43 @@ def sample_posterior(
     progressbar: bool = False,
     omit: NDArray[np.bool_] | None = None,
     max_treedepth: int = 10,
+    lengthen: bool = False,
+    search: Search | None = None,
 ) -> tuple[Sample, list[str]]:
-    """Return the posterior's scores, leaving out the intervals ``omit``, and any warnings."""
+    """Return the posterior's scores, leaving out the intervals ``omit``, and any warnings.
+
+    ``lengthen`` lets a further attempt keep more draws. ``search`` is that of the same likelihood,
+    if the caller has it already.
+    """
     check_counts(draws=draws, chains=chains, tune=tune)
     if method not in ("auto", "nuts", "laplace"):
         raise InputError(f"method is {method!r}. Use 'auto', 'nuts' or 'laplace'.")
     if target_accept is not None and not 0 < target_accept < 1:
         raise InputError(f"target_accept is {target_accept!r}. Give a number between 0 and 1.")
     options: dict[str, Any] = {"draws": draws, "chains": chains, "tune": tune}
-    options["max_treedepth"] = max_treedepth
+    options |= {"max_treedepth": max_treedepth, "lengthen": lengthen}
     options |= {"target_accept": target_accept, "progressbar": progressbar}
+    target = LogPosterior(structure, omit)
+    search = search or Search.of(target)
     if has_gaps(structure):
-        sample_side = partial(sample_posterior, omit=omit, **options)
+        options["lengthen"] = False  # the sides are mixed draw by draw
+        sample_side = partial(sample_posterior, omit=omit, search=search, **options)
         return sample_apart(structure, sample_side, seed=seed, omit=omit)
-    target, notes = LogPosterior(structure, omit), []
+    modes = find_modes(target, search, np.random.default_rng(seed))
+
+    def nuts() -> Sampler:
+        from bayes_pm.inference.samplers.nuts import Nuts  # PyMC is slow to import
+
+        return Nuts(target, modes, seed, **options)
+
     large = len(target.likelihood.widths) >= LARGE_LOG and not structure.latents
-    if method == "laplace" or (method == "auto" and large):
-        result = sample_laplace(target, draws=draws, seed=seed)
-        if isinstance(result, Sample):
-            return result, prior_warnings(structure, result)
-        notes.append(f"The Laplace approximation was poor ({result}), so NUTS was used instead.")
-
-    from bayes_pm.inference.samplers.nuts import sample_nuts  # PyMC is slow to import
-
-    sample = sample_nuts(target, seed=seed, **options)
-    return sample, notes + sampler_warnings(structure, sample) + prior_warnings(structure, sample)
+    quick = method == "laplace" or (method == "auto" and large)
+    sample, faults = escalate([partial(Laplace, target, modes, draws, seed)] * quick + [nuts])
+    shortfall = shortfall_warnings(target, search, modes[0], sample.scores)
+    sample = replace(sample, warnings=sample.warnings + shortfall)
+    return sample, [
+        *(f"The Laplace approximation was poor ({f}), so NUTS was used instead." for f in faults),
+        *sampler_warnings(structure, sample),
+        *sample.warnings,
+        *prior_warnings(structure, sample),
+    ]

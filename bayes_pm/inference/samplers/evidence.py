@@ -4,8 +4,9 @@ import numpy as np
 from scipy import linalg, optimize, special, stats
 
 from bayes_pm.arrays import Floats
-from bayes_pm.inference.climbing import climb
 from bayes_pm.inference.log_posterior import LogPosterior, values_from_scores
+from bayes_pm.inference.mle.search import Search
+from bayes_pm.inference.samplers.modes import find_modes, with_mass
 from bayes_pm.inference.spec.structure import Structure
 
 _WORK = 3_000_000  # intervals times draws, in one round
@@ -59,12 +60,6 @@ def bridged_evidence(
     return bridge(own, np.where(np.isnan(fresh), -np.inf, fresh))
 
 
-def _spread(target: LogPosterior, mode: Floats) -> Floats:
-    """The covariance that the curvature suggests, never wider than the prior's."""
-    values, vectors = np.linalg.eigh(target.precision(mode))
-    return (vectors / np.maximum(values, 1.0)) @ vectors.T
-
-
 def sampled_evidence(structure: Structure, seed: int) -> tuple[float, float]:
     """Return the log marginal likelihood and its standard error.
 
@@ -74,11 +69,9 @@ def sampled_evidence(structure: Structure, seed: int) -> tuple[float, float]:
     target, rng = LogPosterior(structure), np.random.default_rng(seed)
     size = len(target.tables)
     draws = int(np.clip(_WORK // len(target.likelihood.widths), _LEAST_DRAWS, _MOST_DRAWS))
-    modes = target.modes(4, rng) if draws > _LEAST_DRAWS else None
-    if modes is None:  # so large a log allows one climb only
-        modes = climb(target.log_density_and_gradient, np.zeros(size))[1][None]
+    modes = with_mass(find_modes(target, Search.of(target), rng))
     prior = stats.multivariate_normal(np.zeros(size))
-    shapes = [(mode, _spread(target, mode)) for mode in modes]
+    shapes = [(mode.scores, mode.spread) for mode in modes]
 
     for _ in range(2 if draws > 10 * _LEAST_DRAWS else 1):
         # A share drawn from the prior keeps the weights bounded.

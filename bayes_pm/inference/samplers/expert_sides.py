@@ -18,12 +18,12 @@ from scipy import special
 
 from bayes_pm.arrays import Floats
 from bayes_pm.errors import InputError
-from bayes_pm.inference.log_posterior import LogPosterior, values_from_scores
+from bayes_pm.inference.log_posterior import LogPosterior
 from bayes_pm.inference.priors.prior import Prior
 from bayes_pm.inference.samplers.diagnostics import mixing, prior_warnings, sampler_warnings
 from bayes_pm.inference.samplers.evidence import bridged_evidence
-from bayes_pm.inference.samplers.importance import resample
 from bayes_pm.inference.samplers.sample import Sample
+from bayes_pm.inference.samplers.weighing import interleaved
 from bayes_pm.inference.spec.structure import Structure
 from bayes_pm.parallel import child_seed
 from bayes_pm.process.compiled.quantiles import SCORES, quantiles_and_slopes
@@ -33,6 +33,7 @@ type Weighted = tuple[tuple[float, Prior], ...]
 MAX_COMBINATIONS = 64
 _CLIFF = 3.0  # a step of the table this many times those a few knots to either side
 _KNOTS_AWAY = 4
+_HEAVY = 0.25  # the share from which a side's own warnings are passed on
 _ROUGH_EVIDENCE = 0.15  # relative standard error
 
 
@@ -127,9 +128,9 @@ def sample_apart(
 
     shares = special.softmax(log_shares)
     mixed = _mixed(structure, parts, samples, shares, rng)
-    warnings = sampler_warnings(structure, mixed)
+    warnings = [*sampler_warnings(structure, mixed), *mixed.warnings]
     for part, sample, share in zip(parts, samples, shares, strict=True):
-        if share > 0.25:
+        if share > _HEAVY:
             warnings += prior_warnings(part, sample)
     if np.max(np.array(errors) * 4 * shares * (1 - shares)) > _ROUGH_EVIDENCE:
         warnings.append(
@@ -147,17 +148,18 @@ def _mixed(
     rng: np.random.Generator,
 ) -> Sample:
     """Take each draw from one side's chains, as scores of the whole pool."""
-    chains, draws = samples[0].scores.shape[:2]
-    source = resample(shares, chains * draws, rng).reshape(chains, draws)
-    picked = (source, *np.indices(source.shape))
-    scores = np.array([sample.scores for sample in samples])[picked]
-    values = [values_from_scores(p, s.scores) for p, s in zip(parts, samples, strict=True)]
-    for k, (name, parameter) in enumerate(structure.parameters.items()):
-        if len(sides(parameter.prior)) > 1:
-            scores[..., k] = scores_of(parameter.prior, np.array([v[name] for v in values])[picked])
-    statistics = {
-        name: np.array([sample.statistics[name] for sample in samples])[picked]
-        for name in samples[0].statistics
-    }
-    diagnosis = mixing(scores[..., : len(structure.parameters)])
-    return Sample("nuts", scores, statistics, samples[np.argmax(shares)].settings, diagnosis)
+    pooled = []
+    for part, sample in zip(parts, samples, strict=True):
+        scores = sample.scores.copy()
+        for k, (name, parameter) in enumerate(structure.parameters.items()):
+            if len(sides(parameter.prior)) > 1:
+                values = quantiles_and_slopes(part.parameters[name].prior.table, scores[..., k])[0]
+                scores[..., k] = scores_of(parameter.prior, values)
+        pooled.append(replace(sample, scores=scores))
+    mixed = interleaved(pooled, shares, rng)
+    heavy = [sample for sample, share in zip(samples, shares, strict=True) if share > _HEAVY]
+    return replace(
+        mixed,
+        mixing=mixing(mixed.scores[..., : len(structure.parameters)]),
+        warnings=tuple(warning for sample in heavy for warning in sample.warnings),
+    )

@@ -11,6 +11,7 @@ class Sample:
     """Normal scores by chain, draw and coordinate, with the sampler's statistics and settings.
 
     ``mixing`` holds R-hat and the effective sample size of each scalar, for a Markov chain.
+    ``warnings`` tell of several modes, or of draws far below the likelihood's maximum.
     """
 
     method: str
@@ -18,3 +19,4 @@ class Sample:
     statistics: dict[str, Any] = field(default_factory=dict)
     settings: dict[str, float] = field(default_factory=dict)
     mixing: tuple[Floats, ...] = ()
+    warnings: tuple[str, ...] = ()

@@ -19,7 +19,8 @@ import pandas as pd
 import bayes_pm as bpm
 from bayes_pm.assessment.refits import LONG_LOG_SAMPLER
 from bayes_pm.inference.fits.fitting import fit_model
-from bayes_pm.inference.mle.estimate import find_maximum
+from bayes_pm.inference.log_posterior import LogPosterior
+from bayes_pm.inference.mle.search import Search
 from bayes_pm.inference.spec.structure import Structure
 
 NEAR = 10
@@ -59,11 +60,12 @@ def main():
     for fleet in arguments.fleets:
         log = trucks(arguments.folder, fleet)
         for model in bpm.standard_models(log):
-            structure = Structure(model, log)
-            maximum = max(find_maximum(structure, {}, seed).log_likelihood for seed in range(3))
+            # A fit searches from seed 0, whatever its own seed, so one search serves them all.
+            searches = [Search.of(LogPosterior(Structure(model, log)), seed=k) for k in range(3)]
+            maximum = max(found.summits[0].height + found.surface.offset for found in searches)
             gaps, verdicts, by_nuts = [], Counter(), 0
             for seed in range(1, arguments.seeds + 1):
-                fit = fit_model(model, log, random_seed=seed, **SETTINGS)
+                fit = fit_model(model, log, random_seed=seed, search=searches[0], **SETTINGS)
                 gaps.append(gap_below(fit, maximum))
                 flagged = any(flag in warning for warning in fit.warnings for flag in FLAGS)
                 far = "flagged" if flagged else "silently wrong"

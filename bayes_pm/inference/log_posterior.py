@@ -77,15 +77,17 @@ class LogPosterior:
         return self.log_likelihoods(scores) - (scores**2).sum(axis=1) / 2
 
     def log_density_and_gradient(self, scores: Floats) -> tuple[float, Floats]:
-        # The map to the pool is cheap and smooth, so differences do for its Jacobian.
-        steps = _STEP * np.eye(len(scores))
-        pools = self.pools(np.vstack([scores, scores + steps, scores - steps]))
-        total, by_pool = self.likelihood.total_and_gradient(pools[0])
+        if self.structure.is_plain:
+            pool, slopes = quantiles_and_slopes(self.tables, scores)
+            jacobian = np.diag(slopes)
+        else:  # the map to the pool is cheap and smooth, so differences do
+            steps = _STEP * np.eye(len(scores))
+            pools = self.pools(np.vstack([scores, scores + steps, scores - steps]))
+            pool, jacobian = pools[0], np.subtract(*np.split(pools[1:], 2)) / (2 * _STEP)
+        total, by_pool = self.likelihood.total_and_gradient(pool)
         if not (np.isfinite(total) and np.isfinite(by_pool).all()):
             return -np.inf, np.zeros(len(scores))
-        above, below = np.split(pools[1:], 2)
-        gradient = (above - below) @ by_pool / (2 * _STEP) - scores
-        return float(total - scores @ scores / 2), gradient
+        return float(total - scores @ scores / 2), jacobian @ by_pool - scores
 
     def precision(self, scores: Floats) -> Floats:
         """Return minus the second derivatives of the log density."""

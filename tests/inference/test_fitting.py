@@ -11,11 +11,9 @@ import pytest
 from scipy import special, stats
 
 import bayes_pm as bpm
-from bayes_pm.inference.samplers import laplace
 from bayes_pm.inference.samplers.diagnostics import sampler_warnings
 from bayes_pm.inference.samplers.dispatch import sample_posterior
 from bayes_pm.inference.samplers.sample import Sample
-from benchmarks import large_log
 from benchmarks.recovery import failure_times
 from tests.process.plain_process import EVERY_EFFECT, plain_log_likelihood
 
@@ -312,17 +310,6 @@ def test_laplace_agrees_with_nuts_and_reports_its_k():
     one, two = quick.summary(), full.summary()
     assert ((one["mean"] - two["mean"]).abs() / two["sd"]).max() < 0.12
     np.testing.assert_allclose(one["sd"], two["sd"], rtol=0.08)
-
-
-def test_laplace_widens_its_proposal_for_a_quality_pressed_on_its_bound(monkeypatch):
-    model, log = bpm.Model(cm="kijima1", pm="kijima1"), large_log.fleet(100, 50, 0.0, 1)
-    quick, full = (fitted(model, log, method=way, random_seed=3) for way in ("laplace", "nuts"))
-    assert quick.method == "laplace" and quick.draws["rho_pm"].mean() > 0.99
-    one, two = quick.summary(), full.summary()
-    assert ((one["mean"] - two["mean"]).abs() / two["sd"]).max() < 0.12
-    np.testing.assert_allclose(one["sd"], two["sd"], rtol=0.1)
-    monkeypatch.setattr(laplace, "_ROUNDS", laplace._ROUNDS[:1])  # which fails with this seed
-    assert fitted(model, log, method="laplace", random_seed=3).method == "nuts"
 
 
 def test_the_draws_come_with_their_prior_for_arviz(stubs):

@@ -20,6 +20,7 @@ from bayes_pm.inference.priors.prior import Prior
 from bayes_pm.inference.pymc.ops import PYTENSOR
 from bayes_pm.inference.spec.structure import Structure
 from bayes_pm.process.compiled.quantiles import SCORES, quantiles_and_slopes
+from bayes_pm.process.parameter import Parameter
 
 _NATIVE = (
     "Normal",
@@ -63,10 +64,16 @@ def _is_native(prior: Prior) -> bool:
     return prior.family in _NATIVE
 
 
+def _has_a_unit(kind: Parameter) -> bool:
+    """Whether the unit of time scales it. A positive one is logged, which makes that a shift."""
+    return bool(kind.time) and not kind.log and not kind.is_positive
+
+
 def _starts(structure: Structure) -> dict[str, _Start]:
     """Place the parameters that are per unit of something, with the others at their medians."""
     scalars, terms = structure.parameters.values(), {term.name for term in structure.terms}
-    scaled = np.array([p.kind == "slope" or p.name in terms for p in scalars]) & structure.is_free
+    scaled = np.array([_has_a_unit(p.kind) or p.name in terms for p in scalars])
+    scaled &= structure.is_free
     if not scaled.any():
         return {}
     target = LogPosterior(structure)

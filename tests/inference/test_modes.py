@@ -99,7 +99,7 @@ def balanced():
 def test_two_modes_that_both_hold_mass_are_weighed_and_named(balanced, method, chains):
     fit = fit_model(balanced, LOG, method=method, chains=chains, random_seed=1)
     assert np.mean(fit.draws["rho_cm"] > 0.9) == pytest.approx(0.3, abs=0.04)
-    assert len(said(fit, "2 separate modes")) == 1
+    assert len(said(fit, "2 separate modes")) == 1 and not said(fit, "missed the main mode")
 
 
 def test_a_firm_prior_that_holds_the_posterior_away_is_named_as_the_cause():

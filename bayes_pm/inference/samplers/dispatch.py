@@ -70,7 +70,7 @@ def sample_posterior(
     large = len(target.likelihood.widths) >= LARGE_LOG and not structure.latents
     quick = method == "laplace" or (method == "auto" and large)
     sample, faults = escalate([partial(Laplace, target, modes, draws, seed)] * quick + [nuts])
-    shortfall = shortfall_warnings(target, search, modes[0], sample.scores)
+    shortfall = shortfall_warnings(target, search, modes, sample.scores)
     sample = replace(sample, warnings=sample.warnings + shortfall)
     return sample, [
         *(f"The Laplace approximation was poor ({f}), so NUTS was used instead." for f in faults),

@@ -68,6 +68,15 @@ def test_every_jittered_start_is_within_reach_of_the_posterior(priors):
     assert min(heights) > -100 * log.n_cm
 
 
+def test_the_start_is_the_same_in_single_precision():
+    model, heights = bpm.Model("loglinear", "ari1", "ari1", covariates=["km_at_purchase"]), []
+    for precision in ("float32", "float64"):
+        with pytensor.config.change_flags(mode="FAST_COMPILE", floatX=precision):
+            own = model.to_pymc(fleet())
+            heights.append(own.compile_logp()(own.initial_point()))
+    assert heights[0] == pytest.approx(heights[1], abs=1e-3)
+
+
 def test_the_model_can_still_be_transformed():
     own = bpm.Model("loglinear", "ari1", "ari1").to_pymc(fleet())
     assert "slope" not in [variable.name for variable in pm.do(own, {"slope": 1e-4}).free_RVs]

@@ -49,10 +49,10 @@ class _Scaled(Transform):
         self.unit = unit
 
     def forward(self, value: Any, *inputs: Any) -> Any:
-        return value / self.unit
+        return pt.cast(value / self.unit, value.dtype)
 
     def backward(self, value: Any, *inputs: Any) -> Any:
-        return value * self.unit
+        return pt.cast(value * self.unit, value.dtype)
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
         return pt.full_like(value, np.log(self.unit))
@@ -124,7 +124,7 @@ def _prior_variable(name: str, prior: Prior, start: _Start | None) -> Any:
     lower, upper = (end if np.isfinite(end) else None for end in prior.support)
     score, spread = start or (0.0, 0.0)
     values = quantiles_and_slopes(prior.table, [score - spread, score, score + spread])[0]
-    transform = Interval(lower, upper)
+    transform = Interval(*(None if end is None else pm.floatX(end) for end in (lower, upper)))
     if start:
         unit = float(np.ptp(_unconstrained(values, lower, upper))) / 2
         transform = Chain([transform, _Scaled(unit)])

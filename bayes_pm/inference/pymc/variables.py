@@ -11,6 +11,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.transforms import Chain, Interval, Transform
+from pymc.pytensorf import floatX
 from scipy import optimize
 
 from bayes_pm.arrays import Floats
@@ -124,7 +125,7 @@ def _prior_variable(name: str, prior: Prior, start: _Start | None) -> Any:
     lower, upper = (end if np.isfinite(end) else None for end in prior.support)
     score, spread = start or (0.0, 0.0)
     values = quantiles_and_slopes(prior.table, [score - spread, score, score + spread])[0]
-    transform = Interval(*(None if end is None else pm.floatX(end) for end in (lower, upper)))
+    transform = Interval(*(None if end is None else floatX(end) for end in (lower, upper)))
     if start:
         unit = float(np.ptp(_unconstrained(values, lower, upper))) / 2
         transform = Chain([transform, _Scaled(unit)])

@@ -1,5 +1,8 @@
 """The ``bayes-pm`` command. It imports the rest of the package only once it has work to do."""
 
+import ast
+import contextlib
+import dataclasses
 import functools
 import inspect
 import re
@@ -24,9 +27,10 @@ app = typer.Typer(
 
 # The keywords of read_log as flags.
 _READING: dict[str, tuple[Any, str]] = {
-    "unit": (str, "Column that names the unit."),
-    "time": (str, "Column of times or dates."),
+    "unit": (list[str], "Column that names the unit. Repeat if several do so together."),
+    "time": (list[str], "Column of times or dates. Repeat for its time of day."),
     "event": (str, "Column that says CM or PM."),
+    "where": (list[str], "COLUMN=VALUE keeps those rows. Repeat for more values or columns."),
     "cm": (list[str], "Label that means a failure. Repeat for more."),
     "pm": (list[str], "Label that means PM. Repeat for more."),
     "replace": (list[str], "Label that means replacement by a new unit."),
@@ -36,10 +40,18 @@ _READING: dict[str, tuple[Any, str]] = {
     "pm_type": (str, "Column that names the type of PM."),
     "cost": (list[str], "Column of costs."),
     "downtime": (str, "Column of downtimes."),
+    "count": (str, "Column that says how many failures a row stands for."),
     "covariates": (list[str], "Column that describes the units; report models its effect."),
+    "ignore_columns": (list[str], "Column that gets no role and raises no doubt."),
+    "fill_down": (list[str], "Column whose empty cells repeat the value above."),
+    "wide": (bool, "Whether records stand side by side, as in a column for each unit."),
     "pm_table": (str, "A second file, of PM."),
+    "pm_columns": (list[str], "ROLE=COLUMN in the file of PM, as in time=Completed."),
+    "pm_at_failure": (str, "'ignore' or 'keep' rows of the file of PM on a failure's date."),
     "units": (str, "A file with one row a unit."),
+    "units_columns": (list[str], "unit=COLUMN in the file of units."),
     "gaps": (str, "A file of unobserved stretches."),
+    "gaps_columns": (list[str], "ROLE=COLUMN in the file of gaps, for unit, start and end."),
     "installed": (str, "When units were new: a column, date or time."),
     "start": (str, "When observation began: a column, date or time."),
     "end": (str, "When observation ended: a column, date, time or 'last'."),
@@ -58,8 +70,11 @@ _READING: dict[str, tuple[Any, str]] = {
     "sheet": (str, "The sheet of a workbook."),
     "bad_rows": (str, "'ignore' leaves out unreadable rows, and names them."),
 }
+_PAIRED = ("where", "pm_columns", "units_columns", "gaps_columns")
+_QUOTED = r"'[^']*'|\"[^\"]*\""
 _KEYWORD = re.compile(
-    rf"\b({'|'.join(_READING)})=(True|False|\[[^\]]*\]|'[^']*'|\"[^\"]*\"|(?=[\s,.;:)]|$))"
+    rf"\b({'|'.join(_READING)})=(True|False|\[(?:{_QUOTED}|[^\]])*\]|\{{(?:{_QUOTED}|[^}}])*\}}"
+    rf"|{_QUOTED}|(?=[\s,.;:)]|$))"
 )
 _EXAMPLE = "example:"
 
@@ -99,10 +114,28 @@ def _in_flags(message: str) -> str:
         name, value = match[1].replace("_", "-"), match[2]
         if value in ("True", "False", ""):
             return f"--{'no-' * (value == 'False')}{name}"
-        items = re.findall(r"'[^']*'|\"[^\"]*\"", value) or ["..."]
+        items = re.findall(_QUOTED, value) or ["..."]
+        if value.startswith("{"):
+            with contextlib.suppress(ValueError, SyntaxError):
+                items = [
+                    shlex.quote(f"{key}={item}")
+                    for key, some in ast.literal_eval(value).items()
+                    for item in (some if isinstance(some, list) else [some])
+                ]
         return " ".join(f"--{name} {item}" for item in items)
 
     return _KEYWORD.sub(flag, message)
+
+
+def _paired(option: str, items: list[str]) -> dict[str, list[str]]:
+    """Turn the repeats of a flag such as ``--where class=fire`` into the keyword's dict."""
+    pairs: dict[str, list[str]] = {}
+    for item in items:
+        key, equals, value = item.partition("=")
+        if not equals:
+            raise InputError(f"{option}= takes a name and a value joined by '=', not {item!r}.")
+        pairs.setdefault(key, []).append(value)
+    return pairs
 
 
 def _read(log: str, reading: dict[str, Any]) -> Any:
@@ -112,7 +145,8 @@ def _read(log: str, reading: dict[str, Any]) -> Any:
         if not reading:
             return bpm.example_log(log.removeprefix(_EXAMPLE))
         log = str(bundled_file("data", log.removeprefix(_EXAMPLE), ".csv"))
-    return bpm.read_log(log, **reading)
+    pairs = {name: _paired(name, reading[name]) for name in _PAIRED if name in reading}
+    return bpm.read_log(log, **reading | pairs)
 
 
 def _check_output(output: Path) -> None:
@@ -185,10 +219,13 @@ def report(
 @app.command()
 @_reads_a_log
 def check(log: Log, **reading: Any) -> None:
-    """Read a log, and print what was read, merged, ignored and assumed."""
-    events = _read(log, reading)
+    """Read a log, and print what is in doubt and what was read, merged, ignored and assumed."""
+    with warnings.catch_warnings(action="ignore", category=BayesPMWarning):
+        events = _read(log, reading)
+    for doubt in events.account.doubts:
+        print(f"Warning: {_in_flags(doubt)}")
     print(events.describe().splitlines()[0])
-    print(_in_flags(events.account.describe()))
+    print(_in_flags(dataclasses.replace(events.account, doubts=()).describe()))
 
 
 @app.command()
@@ -205,11 +242,14 @@ def sensitivity(
 ) -> None:
     """Run a sensitivity study from a TOML file, and write one HTML page."""
     from concurrent.futures import ProcessPoolExecutor
-    from contextlib import nullcontext
     from multiprocessing import get_context
 
     _check_output(output)
-    pool = ProcessPoolExecutor(workers, get_context("spawn")) if workers > 1 else nullcontext()
+    pool = (
+        ProcessPoolExecutor(workers, get_context("spawn"))
+        if workers > 1
+        else contextlib.nullcontext()
+    )
     with pool as executor:
         findings = bpm.sensitivity.run_file(
             study, executor=executor, checkpoint=checkpoint, random_seed=seed, progressbar=not quiet

@@ -8,10 +8,10 @@ import pandas as pd
 
 from bayes_pm.arrays import Floats
 from bayes_pm.display import listing, plural, quoted
-from bayes_pm.errors import InputError, warn
+from bayes_pm.errors import InputError
 from bayes_pm.events.account import Notes
-from bayes_pm.events.dates import DAY, show_date
-from bayes_pm.events.labels import CM, END, INSTALL, PM, REPLACE
+from bayes_pm.events.dates import show_date
+from bayes_pm.events.labels import CM, END, INSTALL, PM, REPLACE, WATCHED
 from bayes_pm.events.log import (
     DATE_TYPE,
     EVENTS,
@@ -20,10 +20,13 @@ from bayes_pm.events.log import (
     natural_order,
     units_table,
 )
+from bayes_pm.events.log_doubts import doubt_no_failure, doubt_retirement
 from bayes_pm.events.options import Reading
-from bayes_pm.events.table import Mask, Table
+from bayes_pm.events.spells import between_spells
+from bayes_pm.events.table import Mask, Table, is_much
 from bayes_pm.events.unit_facts import UnitFacts, read_gaps
 from bayes_pm.events.vocabulary import tidy
+from bayes_pm.events.zones import DAY
 
 
 class Assembly:
@@ -41,7 +44,8 @@ class Assembly:
         """Return the finished log."""
         options = self.reading.options
         installed, end = self._boundary("installed", INSTALL), self._boundary("end", END)
-        start, age = self._fact("start"), self._fact("age")
+        end = self._to_close_of_day(end)
+        start, age = self._fact("start", self._per_unit(self.records, "since")), self._fact("age")
         self._refuse_units(
             age > np.where(np.isnan(installed), np.inf, 0),
             "has both an install date, which means it was new, and an age. Keep one of them",
@@ -53,10 +57,13 @@ class Assembly:
         self._note_order(actions)
         actions = self._merge(actions)
 
-        span = actions.groupby("unit")["time"].agg(["min", "max"]).reindex(range(len(self.names)))
+        watched = self.records[self.records["kind"] == WATCHED]
+        first = np.fmin(self._per_unit(actions), self._per_unit(watched))
+        latest, seen = (self._per_unit(rows, how="max") for rows in (actions, watched))
+        end = np.where(np.isnan(end) & ~(seen <= latest), seen, end)
         unanchored = np.isnan(origin)
-        origin = np.where(unanchored, np.fmin(span["min"].to_numpy(), end), origin)
-        last = np.fmax(end, np.fmax(span["max"].to_numpy(), origin))
+        origin = np.where(unanchored, np.fmin(first, end), origin)
+        last = np.fmax(end, np.fmax(latest, origin))
         actions["time"] = (actions["time"] - origin[actions["unit"]]) / self.scale
         renewed = actions.loc[(actions["time"] == 0) & (actions["kind"] == REPLACE), "unit"]
         age = np.where(np.isnan(installed), age, 0.0)
@@ -65,6 +72,15 @@ class Assembly:
         actions, known = self._open_clocks(actions)
         last = (last - origin) / self.scale
         self._note_units(last == 0, "No time passes under observation for {}.")
+        gaps = self._gaps(origin, start, last, actions)
+        if "end" in self.facts.defaults and (self.reading.dated or options.end == "last"):
+            begin = np.clip(np.nan_to_num(start - origin) / self.scale, 0, None)
+            horizon = np.minimum((self.records["time"].max() - origin) / self.scale, last)
+            unseen = self.names.isin(gaps.loc[gaps["start"] > 0, "unit"])
+            assumed = self._lacks_end() & ~unseen
+            doubt_retirement(self.names, actions, begin, horizon, assumed, self.reading)
+        if last.any():
+            doubt_no_failure(actions, self.reading)
 
         # A unit with no row at all would be lost from to_frame().
         ended = np.flatnonzero(~np.isnan(end) | (last == 0))
@@ -87,7 +103,7 @@ class Assembly:
             ),
             units_table(self.names, end=last, **known),
             self._covariates(),
-            self._gaps(origin, start, last, actions),
+            gaps,
             pm_types,
             self.reading.time_unit,
             self.notes.close(),
@@ -106,7 +122,8 @@ class Assembly:
             if len(absent := recorded.difference(listed)):
                 raise InputError(
                     f"The table of units lacks {quoted(absent)}, which the log has. It lists "
-                    f"{quoted(listed) or 'none'}. Add the missing rows, or spell the names alike."
+                    f"{quoted(listed) or 'none'}. Add the missing rows, spell the names alike, or "
+                    "name its unit column with units_columns={'unit': '...'}."
                 )
             quiet = self.facts.known.reindex(listed.difference(recorded))
             quiet = quiet.fillna(self.facts.defaults)
@@ -114,13 +131,15 @@ class Assembly:
             usable = quiet["end"].notna() & begun
             names += quiet.index[usable].tolist()
             if len(lost := quiet.index[~usable]):
-                self.notes.ignored.append(
+                self.notes.doubt(
                     f"Left out {plural(len(lost), 'unit')} with no record and no period of "
                     f"observation: {quoted(lost)}. Without its start and end, a unit that never "
-                    "failed cannot count, and failures will seem more frequent than they are."
+                    "failed cannot count, and failures will seem more frequent than they are. "
+                    "Give them in units=, or for all units with installed= or start=, and end=."
                 )
         if emptied := natural_order(self.reading.emptied.difference(names)):
-            self.notes.ignored.append(
+            # With an end for all, the other units' time without failure does count.
+            (self.notes.doubt if "end" in self.facts.defaults else self.notes.ignored.append)(
                 f"Left out {plural(len(emptied), 'unit')} whose every row was ignored: "
                 f"{quoted(emptied)}. To count time without failure, list such units in units=."
             )
@@ -130,21 +149,19 @@ class Assembly:
                 f"The names {quoted(alike)} differ from another only in case or leading zeros, "
                 "and are separate units. If they are one, spell them alike."
             )
-            self.notes.assumed.append(message)
-            if ordered.str.lower().has_duplicates:
-                warn(message)
+            in_case = ordered.str.lower().has_duplicates
+            (self.notes.doubt if in_case else self.notes.assumed.append)(message)
         return ordered
 
     def _show(self, moment: float) -> str:
         return show_date(moment) if self.reading.dated else f"{moment:.12g}"
 
     def _place(self, record: pd.Series) -> str:
-        table = self.tables[record["table"]]
-        return f"{table.row_word} {record['line']} of {table.name}"
+        return self.tables[record["table"]].place([record["line"]])
 
     def _where(self, records: pd.DataFrame) -> str:
         return "; ".join(
-            self.tables[number].where(self.tables[number].cells.index.isin(lines))
+            self.tables[number].place(lines.sort_values())
             for number, lines in records.groupby("table")["line"]
         )
 
@@ -156,6 +173,24 @@ class Assembly:
         if units.any():
             count = plural(int(units.sum()), "unit")
             self.notes.assumed.append(sentence.format(f"{count} ({quoted(self.names[units], 4)})"))
+
+    def _per_unit(self, rows: pd.DataFrame, column: str = "time", how: str = "min") -> Floats:
+        return rows.groupby("unit")[column].agg(how).reindex(range(len(self.names))).to_numpy()
+
+    def _lacks_end(self) -> Mask:
+        """Return which units have no end of their own."""
+        recorded = self._per_unit(self.records[self.records["kind"] == END])
+        return np.isnan(recorded) & self.facts.known["end"].reindex(self.names).isna().to_numpy()
+
+    def _to_close_of_day(self, end: Floats) -> Floats:
+        """Let an end that is a date, with no time of day, take in the records of that day."""
+        if not self.reading.dated or self.reading.zones is None or np.isnan(end).all():
+            return end
+        actions = self.records[self.records["kind"] < END]
+        latest = self._per_unit(actions[actions["time"] < end[actions["unit"]] + DAY], how="max")
+        later = (latest > end) & (self.reading.zones.on_wall(end) % DAY == 0)
+        self._note_units(later, "Observation ends with the last record of its last day for {}.")
+        return np.where(later, latest, end)
 
     def _fact(self, fact: str, recorded: Floats | float = np.nan) -> Floats:
         values = self.facts.known[fact].reindex(self.names).to_numpy()
@@ -177,7 +212,8 @@ class Assembly:
             raise InputError(
                 f"Unit {self.names[record['unit']]!r} has two {noun}s: "
                 f"{self._show(values[record['unit']])}, and {self._show(record['time'])} on "
-                f"{self._place(record)}. Keep one. For a break in observation, use gaps=."
+                f"{self._place(record)}. Keep one. For a break in observation, use gaps=; for "
+                "machines that share a name, give unit= the columns that tell them apart."
             )
         if len(repeats := rows[rows["unit"].duplicated()]):
             self.notes.merged.append(
@@ -198,15 +234,20 @@ class Assembly:
             outside = beyond(actions["time"].to_numpy(), limit[actions["unit"]])
             if not outside.any():
                 continue
+            much = is_much(int(outside.sum()), len(actions))
             if self.reading.options.bad_rows != "ignore":
                 record = actions[outside].iloc[0]
                 raise InputError(
                     f"Unit {self.names[record['unit']]!r} has a record at "
                     f"{self._show(record['time'])} on {self._place(record)}, {fault} at "
-                    f"{self._show(limit[record['unit']])}. Correct one of the two, or give "
-                    "bad_rows='ignore' to leave out such records."
+                    f"{self._show(limit[record['unit']])}. Correct one of the two"
+                    + ("." if much else ", or give bad_rows='ignore' to leave out such records.")
+                    + " If each time counts from the row before, give time_between=True."
+                    * (beyond is np.greater and not self.reading.dated)
                 )
-            self.notes.ignored.append(
+            # A date in an option cuts the log short on purpose.
+            is_odd = much and not self.facts.defaults
+            (self.notes.doubt if is_odd else self.notes.ignored.append)(
                 f"Ignored {plural(int(outside.sum()), 'record')} of a unit {fault}: "
                 f"{self._where(actions[outside])}."
             )
@@ -301,11 +342,12 @@ class Assembly:
     ) -> pd.DataFrame:
         late = np.flatnonzero(start > origin)
         gaps = pd.DataFrame({"unit": late, "start": origin[late], "end": start[late]})
+        gaps = pd.concat([gaps, between_spells(self.records[self.records["kind"] == WATCHED])])
         if (source := self.reading.options.gaps) is not None:
             given = read_gaps(source, self.names, self.reading)
             given["unit"] = self.names.get_indexer(given["unit"])
             gaps = pd.concat([gaps, given], ignore_index=True)
-        stated = len(gaps)
+        gaps, stated = gaps.reset_index(drop=True), len(gaps)
         for side in ("start", "end"):
             on_clock = (gaps[side] - origin[gaps["unit"]]) / self.scale
             gaps[side] = np.clip(on_clock.to_numpy(), 0, last[gaps["unit"]])

@@ -3,10 +3,10 @@
 import pandas as pd
 
 from bayes_pm.arrays import Floats
-from bayes_pm.errors import InputError, warn
-from bayes_pm.events import dates
+from bayes_pm.errors import InputError
+from bayes_pm.events import dates, durations
 from bayes_pm.events.log import SECONDS
-from bayes_pm.events.numbers import looks_numeric, read_numbers
+from bayes_pm.events.numbers import looks_numeric
 from bayes_pm.events.options import Reading
 from bayes_pm.events.table import Table
 from bayes_pm.events.vocabulary import DATE_WORDS, conversion, standard_unit, words
@@ -32,7 +32,7 @@ def settle_clock(table: Table, column: str) -> None:
     elif table.cells[column].dtype.kind == "m":
         reading.time_unit = given or "days"
     else:
-        reading.time_unit = given or table.time_unit_of(column)
+        reading.time_unit = given or table.time_unit_of(column) or durations.unit_of(table, column)
 
 
 def holds_dates(table: Table, column: str, time_unit: str | None = None) -> bool:
@@ -41,7 +41,8 @@ def holds_dates(table: Table, column: str, time_unit: str | None = None) -> bool
     if cells.dtype.kind in "Mm" or cells.empty:
         return cells.dtype.kind == "M"
     sample = cells.iloc[:: len(cells) // _SAMPLE_ROWS + 1]
-    if dates.looks_dated(sample).sum() > looks_numeric(sample).sum():
+    measured = durations.looks_measured(sample)
+    if (dates.looks_dated(sample) & ~measured).sum() > (looks_numeric(sample) | measured).sum():
         return True
     if time_unit is not None:
         return False
@@ -72,10 +73,10 @@ def read_spans(table: Table, column: str, unit: str | None = None) -> Floats:
     if cells.dtype.kind == "m":
         values, unit = (cells / pd.Timedelta(seconds=1)).to_numpy(float), "seconds"
     else:
-        values = read_numbers(table, column)
         # For the log's own times, time_unit= overrules the header.
         overruled = table.used.get(column) == "time" and reading.options.time_unit is not None
-        unit = unit or (None if overruled else table.time_unit_of(column))
+        unit = unit or (reading.time_unit if overruled else table.time_unit_of(column))
+        values, unit = durations.read_lengths(table, column, unit)
     if unit is None or unit == reading.time_unit:
         return values
     factor = conversion(unit, reading.time_unit)
@@ -95,9 +96,7 @@ def doubt_plain_times(table: Table, column: str, times: Floats) -> None:
         return
     for form, (low, high) in {"excel": (dates.EXCEL_1970, 55_000), "unix": (5e8, 2.5e9)}.items():
         if low <= times.min() and times.max() <= high:
-            message = (
+            table.reading.notes.doubt(
                 f"Column {column!r} was read as time since new, but its values look like dates. "
                 f"If they are, give date_format={form!r}; if not, give time_unit=."
             )
-            table.reading.notes.assumed.append(message)
-            warn(message)

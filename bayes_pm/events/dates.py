@@ -7,15 +7,22 @@ import pyarrow.compute as pc
 
 from bayes_pm.arrays import Floats
 from bayes_pm.errors import InputError
+from bayes_pm.events import mixed_dates
 from bayes_pm.events.log import DATE_TYPE
 from bayes_pm.events.numbers import looks_numeric, plain_text, read_numbers
 from bayes_pm.events.table import Mask, Table
+from bayes_pm.events.zones import DAY, Zones
 
-DAY = 86_400e6
 EXCEL_1970 = 25_569
 TIME_OF_DAY = (
     r"(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))? ?(?P<half>[ap]m)?"
 )
+_OTHER_CLOCKS = {
+    r"^(1899-12-3[01]|1900-01-01|1970-01-01|0 days) | ?(uhr|h|hrs)$": "",
+    r"^(\d\d?)[.h]?(\d\d)$": r"\1:\2",
+    r"^(\d\d)(\d\d)(\d\d)$": r"\1:\2:\3",
+    r"^(\d\d?) ?([ap]m)$": r"\1:00\2",
+}
 _DATE = (
     r"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +)?"
     r"(?P<a>\d{1,4}|\pL{3,10})(?:st|nd|rd|th|年)?[-/., ]*"
@@ -79,11 +86,15 @@ def read_dates(table: Table, column: str) -> Floats:
         if numeric.any():
             moments[numeric] = _from_numbers(table, column, read_numbers(table, column)[numeric])
         pending &= ~numeric
+        written = ~np.isnan(moments) & ~numeric  # by the user's pattern
         if form is not None and "%" in form:
             pending &= text.str.match(r"\d{4}-\d\d-\d\d").to_numpy()
         if pending.any():
-            found, zones = _from_text(table, column, text.where(pending, ""))
+            found, zones, open_order = _from_text(table, column, text.where(pending, ""))
             moments[pending], offsets[pending] = found[pending], zones[pending]
+            written |= open_order
+        moments = mixed_dates.unswapped(table, column, moments, written)
+        mixed_dates.doubt_serials(table, column, moments, numeric)
     first, last = _calendar(np.array([_FIRST_YEAR, _LAST_YEAR + 1.0]), np.ones(2), np.ones(2))
     moments = np.where((moments >= first) & (moments < last), moments, np.nan)
     return _on_one_clock(table, moments, offsets)
@@ -109,22 +120,21 @@ def _from_format(text: pd.Series, form: str) -> tuple[Floats, Floats]:
         raise InputError(
             f"date_format={form!r} is not a pattern like '%d/%m/%Y': {error}"
         ) from None
-    return _from_stamps(stamps)
+    moments, offsets = _from_stamps(stamps)
+    if form.lower().endswith("%z"):  # pandas reads several offsets only by turning them to UTC
+        wall = pd.to_datetime(text, format=form[:-2].rstrip(), exact=False, errors="coerce")
+        offsets = _microseconds(wall) - moments
+        moments = moments + offsets
+    return moments, offsets
 
 
 def _on_one_clock(table: Table, wall: Floats, offsets: Floats) -> Floats:
-    """Move every zoned time to the offset of the earliest, so that days stay the user's days."""
-    reading, zoned = table.reading, ~np.isnan(offsets + wall)
-    if not zoned.any():
-        return wall
-    if reading.utc_offset is None:
-        earliest = np.lexsort((offsets[zoned], (wall - offsets)[zoned]))[0]
-        reading.utc_offset = float(offsets[zoned][earliest])
-        reading.notes.assumed.append(
-            f"Times with a zone were moved to UTC{reading.utc_offset / 3600e6:+g}, that of the "
-            "earliest. Any without a zone are taken to be on that clock."
-        )
-    return np.where(zoned, wall - offsets + reading.utc_offset, wall)
+    reading = table.reading
+    if reading.zones is None:
+        reading.zones = Zones.of(wall, offsets)
+        if not np.isnan(offsets + wall).all():
+            reading.notes.assumed.append(reading.zones.describe())
+    return reading.zones.on_clock(wall, offsets)
 
 
 def _calendar(year: Floats, month: Floats, day: Floats) -> Floats:
@@ -157,18 +167,23 @@ def _from_numbers(table: Table, column: str, values: Floats) -> Floats:
         values = np.where((values >= 10_000) & (values < 80_000), values, np.nan)
     if not np.isnan(values).all():
         table.reading.notes.assumed.append(
-            f"Numbers in {column!r} are Excel serial dates, counted from 1899-12-30."
+            f"Numbers in {column!r} are Excel serial dates, counted from "
+            f"{'1904-01-01, as the workbook says' if table.dates_from_1904 else '1899-12-30'}."
         )
-    return np.round((values - EXCEL_1970) * 86_400) * 1e6
+    days = values - EXCEL_1970 + mixed_dates.DAYS_TO_1904 * table.dates_from_1904
+    return np.round(days * 86_400) * 1e6
 
 
 def _parts(text: pd.Series) -> pd.DataFrame:
-    lower = pc.utf8_lower(pa.array(text))
+    codes, distinct = pd.factorize(text)
+    lower = pc.utf8_lower(pa.array(distinct.array))
     found = pc.extract_regex(
         pc.if_else(pc.match_substring_regex(lower, _SET_APART), lower, ""), _DATE
     )
     fields = zip(found.type, found.flatten(), strict=True)
-    return pd.DataFrame({field.name: pd.array(values, dtype="str") for field, values in fields})
+    return pd.DataFrame(
+        {field.name: pd.array(values, dtype="str").take(codes) for field, values in fields}
+    )
 
 
 def _digits(part: pd.Series, default: float = np.nan) -> Floats:
@@ -180,7 +195,8 @@ def _month_names(part: pd.Series) -> Floats:
     return np.array([*_MONTHS.values(), np.nan])[pd.Index(list(_MONTHS)).get_indexer(part)]
 
 
-def _from_text(table: Table, column: str, text: pd.Series) -> tuple[Floats, Floats]:
+def _from_text(table: Table, column: str, text: pd.Series) -> tuple[Floats, Floats, Mask]:
+    """Return wall times, offsets, and the rows whose spelling leaves day and month open."""
     parts = _parts(text)
     a, b, c = (_digits(parts[name]) for name in "abc")
     length = {name: parts[name].str.len().to_numpy() for name in "ac"}
@@ -217,14 +233,35 @@ def _from_text(table: Table, column: str, text: pd.Series) -> tuple[Floats, Floa
         chosen = day_first if _is_day_first(table, column, day_first, month_first) else month_first
         days = np.where(open_order, chosen, days)
 
+    offsets = (_digits(parts["zone_hour"]) * 60 + _digits(parts["zone_minute"], 0)) * 60e6
+    offsets = np.where(parts["sign"] == "-", -offsets, offsets)
+    offsets = np.where(np.isnan(offsets) & (parts["zone"].str.len() > 0), 0, offsets)
+    return days + _since_midnight(parts), offsets, open_order
+
+
+def _since_midnight(parts: pd.DataFrame) -> Floats:
     hour, minute, second = (_digits(parts[name], 0) for name in ("hour", "minute", "second"))
     morning, afternoon = ((parts["half"] == half).to_numpy() for half in ("am", "pm"))
     valid = (hour <= np.where(morning | afternoon, 12, 24)) & (minute < 60) & (second < 61)
     hour = np.where(morning | afternoon, hour % 12 + 12 * afternoon, hour)
-    clock = np.where(valid, np.round((hour * 3600 + minute * 60 + second) * 1e6), np.nan)
-    offsets = (_digits(parts["zone_hour"]) * 60 + _digits(parts["zone_minute"], 0)) * 60e6
-    offsets = np.where(parts["sign"] == "-", -offsets, offsets)
-    return days + clock, np.where(np.isnan(offsets) & (parts["zone"].str.len() > 0), 0, offsets)
+    return np.where(valid, np.round((hour * 3600 + minute * 60 + second) * 1e6), np.nan)
+
+
+def read_times_of_day(table: Table, column: str) -> Floats:
+    """Return the time since midnight: 0 where a cell is empty, NaN where it is no time of day."""
+    coded = table.coded(column)
+    text = plain_text(pd.Series(coded.texts)).str.lower()
+    fractions = pd.to_numeric(text.str.replace(",", "."), errors="coerce")[text != ""]
+    if fractions.between(0, 1, inclusive="left").all():  # of a day, as a spreadsheet has them
+        return (fractions.reindex(text.index, fill_value=0) * 86_400).round().to_numpy()[
+            coded.codes
+        ] * 1e6
+    if text.str.fullmatch(r"\d{0,6}").all():
+        text = text.str.zfill(6 if text.str.len().max() > 4 else 4)
+    for spelling, usual in _OTHER_CLOCKS.items():
+        text = text.str.replace(spelling, usual, regex=True)
+    parts = text.where(text != "", "0:00").str.extract(f"^{TIME_OF_DAY}$").astype("str")
+    return np.where(parts["hour"].isna(), np.nan, _since_midnight(parts.fillna("")))[coded.codes]
 
 
 def _is_day_first(table: Table, column: str, day_first: Floats, month_first: Floats) -> bool:

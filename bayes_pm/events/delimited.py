@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bayes_pm.errors import InputError, warn
+from bayes_pm.errors import InputError
 from bayes_pm.events.options import Reading
 
 HEADER_SEARCH_ROWS = 50
@@ -25,6 +25,8 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "cp949", "gb18030", "big5"]
+_RULE = re.compile(r"^[ \t|+:┌├└╔╠╚]*[-=_─━═]{3}[-=_+|: \t\u2500-\u257f]*$", re.MULTILINE)
+_HEAD = 100_000  # characters from which the layout is judged
 
 
 def decode(data: bytes, name: str, reading: Reading) -> str:
@@ -47,9 +49,8 @@ def decode(data: bytes, name: str, reading: Reading) -> str:
             f"{name} is not UTF-8 (line {line}) and was read as {guess}. If names look wrong, "
             "give encoding=."
         )
-        reading.notes.assumed.append(message)
-        if guess != "cp1252":  # a few names are too little to tell the other code pages apart
-            warn(message)
+        # A few names are too little to tell the other code pages apart.
+        (reading.notes.assumed.append if guess == "cp1252" else reading.notes.doubt)(message)
     return text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
@@ -77,6 +78,13 @@ def _code_page(data: bytes) -> str | None:
     return best.encoding if best else None
 
 
+def without_rules(text: str) -> str:
+    """Empty the ruled lines of a printed list, which keeps every other line's number."""
+    if not _RULE.search(text, 0, _HEAD):
+        return text
+    return _RULE.sub("", text).replace("│", "|").replace("║", "|")
+
+
 def choose_separator(
     text: str, name: str, given: str | None, score: Callable[[Sequence[str]], int]
 ) -> str:
@@ -90,7 +98,7 @@ def choose_separator(
         return declared[1]
 
     def merit(separator: str) -> tuple[bool, int, int]:
-        rows = list(islice(_rows(text[:100_000], name, separator), HEADER_SEARCH_ROWS))
+        rows = list(islice(_rows(text[:_HEAD], name, separator), HEADER_SEARCH_ROWS))
         split = [row for row in rows if len(row) > 1]
         # Spaces also split prose and the names of columns, so they are the last resort.
         regular = 2 * len(split) > sum(map(bool, rows)) - 10 and bool(split)

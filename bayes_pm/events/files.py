@@ -3,7 +3,8 @@
 import io
 import os
 import re
-from collections.abc import Callable, Hashable, Sequence, Set
+import zipfile
+from collections.abc import Hashable, Sequence, Set
 from pathlib import Path
 from typing import Any
 
@@ -12,36 +13,41 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bayes_pm.display import plural, quoted
+from bayes_pm.display import listing, plural, quoted
 from bayes_pm.errors import InputError
-from bayes_pm.events import delimited
-from bayes_pm.events.options import Reading, Source
-from bayes_pm.events.table import Table, as_text, cell_text
-from bayes_pm.events.vocabulary import COLUMNS, TIME_UNITS, name_key, tidy
+from bayes_pm.events import archives, delimited, layout
+from bayes_pm.events.layout import Score
+from bayes_pm.events.options import OWN_COLUMNS, Reading, Source, as_list
+from bayes_pm.events.table import IGNORED_COLUMN, Table, cell_text
+from bayes_pm.events.vocabulary import COLUMNS, name_key, tidy
 
 MAX_ROWS = 10_000_000
 MAX_BYTES = 2**30
 MAX_COLUMNS = 2_000
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_TOTAL = r"(?i)(grand |sub ?)?(totals?|sum|summe)\b.{0,20}"
-_MEASURE = r"[(\[].*[)\]]|[-%$€£¥₹]|EUR|USD|GBP|CHF|kg|(?i:yyyy.mm.dd|dd.mm.yyyy|mm.dd.yyyy)"
-_REMARK = r"(```|# |#$).*"
-
-type Score = Callable[[Sequence[Any]], int]
 
 
 def open_table(
     source: Source, roles: Sequence[str], reading: Reading, option: str | None = None
 ) -> Table:
     """Read the log, or the table that an option gives. `roles` says how its header looks."""
-    named = {role: getattr(reading.options, role) for role in roles}
+    options = reading.options
+    own = (getattr(options, OWN_COLUMNS[option][0]) if option else None) or {}
+    given = {role: as_list(own.get(role, getattr(options, role))) for role in roles}
     wanted = [
-        COLUMNS[role] | ({name_key(given)} if isinstance(given, str) else set())
-        for role, given in named.items()
+        COLUMNS[role] | {name_key(name) for name in names if isinstance(name, str)}
+        for role, names in given.items()
     ]
     if option is None:
-        return open_with_columns(source, wanted, reading, reading.options.sheet)
-    return open_with_columns(source, wanted, reading, frame_name=f"the {option} DataFrame")
+        table = open_with_columns(source, wanted, reading, options.sheet)
+    else:
+        table = open_with_columns(source, wanted, reading, frame_name=f"the {option} DataFrame")
+    table.option = option
+    for name in as_list(options.ignore_columns):
+        if (column := table.match(name)) is not None:
+            table.take(column, IGNORED_COLUMN)
+    layout.fill_down(table)
+    return table
 
 
 def open_with_columns(
@@ -62,6 +68,8 @@ def open_with_columns(
         table = _from_frame(source, frame_name, reading)
     else:
         data, name, sheet = _load(source, sheet)
+        data, name, sheet = archives.unpack(data, name, sheet, MAX_BYTES + 1)
+        _check_size(name, len(data), MAX_BYTES, "bytes")
         if data.startswith(_WORKBOOK_MARKS):
             table = _from_workbook(data, name, sheet, score, reading)
         elif sheet is not None:
@@ -70,7 +78,7 @@ def open_with_columns(
             table = _from_parquet(data, name, reading)
         else:
             table = _from_text(data, name, score, reading)
-    _drop_non_records(table)
+    layout.drop_non_records(table)
     reading.notes.read.append(f"Read {plural(len(table), 'row')} from {table.name}.")
     return table
 
@@ -111,7 +119,15 @@ def _from_frame(frame: pd.DataFrame, name: str, reading: Reading) -> Table:
     levels = [level for level in frame.index.names if level is not None and level not in frame]
     frame = (frame.reset_index(levels) if levels else frame).set_axis(rows)
     columns = [frame.iloc[:, place] for place in range(frame.shape[1])]
-    return Table(_assemble(list(frame.columns), columns, name), name, "row", reading)
+    table = Table(_assemble(list(frame.columns), columns, name), name, "row", reading)
+    table.categorical = {tidy(cell_text(c.name)) for c in columns if _is_categorical(c)}
+    return table
+
+
+def _is_categorical(column: pd.Series) -> bool:
+    if isinstance(column.dtype, pd.ArrowDtype):
+        return pa.types.is_dictionary(column.dtype.pyarrow_dtype)
+    return isinstance(column.dtype, pd.CategoricalDtype)
 
 
 def _from_parquet(data: bytes, name: str, reading: Reading) -> Table:
@@ -135,11 +151,12 @@ def _from_workbook(
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         titles = book.sheet_names
         chosen = [t for t in titles if sheet is None or t.casefold() == str(sheet).casefold()]
-        sheets = {t: book.get_sheet_by_name(t).to_python(skip_empty_area=False) for t in chosen}
+        pages = {title: book.get_sheet_by_name(title) for title in chosen}
+        sheets = {title: page.to_python(skip_empty_area=False) for title, page in pages.items()}
     except CalamineError as error:
         raise InputError(
-            f"{name} cannot be opened as a workbook ({error}). Unpack it if it is an archive, or "
-            "save it again as .xlsx or CSV, without a password."
+            f"{name} cannot be opened as a workbook ({error}). Save it again as .xlsx or CSV, "
+            "without a password."
         ) from None
     if not sheets:
         raise InputError(f"{name} has no sheet {sheet!r}. Give sheet= one of {quoted(titles, 20)}.")
@@ -159,29 +176,60 @@ def _from_workbook(
         others = [title for title in titles if title != best[0]]
         reading.notes.ignored.append(f"Ignored the other sheets of {name}: {quoted(others)}.")
     name = f"sheet {best[0]!r} of {name}"
-    at = _header_position(rows[: delimited.HEADER_SEARCH_ROWS], name, score, reading)
+    at = layout.header_position(rows[: delimited.HEADER_SEARCH_ROWS], name, score, reading)
+    spanned: dict[str, list[int]] = {}
+    for (top, left), (bottom, _) in pages[best[0]].merged_cell_ranges or ():
+        below = range(top + 1, min(bottom + 1, len(rows)))
+        if top > at and left < len(rows[at]):
+            for row in below:
+                rows[row][left] = rows[top][left]
+            spanned.setdefault(tidy(cell_text(rows[at][left])), []).extend(r + 1 for r in below)
+    if merged := [title for title, lines in spanned.items() if lines]:
+        reading.notes.read.append(f"Merged cells in {quoted(merged)} hold for each of their rows.")
     body = pd.DataFrame(rows[at + 1 :], columns=range(len(rows[at])), dtype=object)
     body.index += at + 2
-    return Table(_assemble(rows[at], [body[place] for place in body], name), name, "row", reading)
+    cells = _assemble(rows[at], [body[place] for place in body], name)
+    return Table(cells, name, "row", reading, spanned=spanned, dates_from_1904=_from_1904(data))
+
+
+def _from_1904(workbook: bytes) -> bool:
+    """Whether serial dates count from 1904, as in workbooks first made on a Mac."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(workbook)) as parts, parts.open("xl/workbook.xml") as part:
+            return bool(re.search(rb"date1904=.(1|true)", part.read(2**20)))
+    except (zipfile.BadZipFile, KeyError):  # an older format
+        return False
 
 
 def _from_text(data: bytes, name: str, score: Score, reading: Reading) -> Table:
     _check_size(name, max(data.count(b"\n"), data.count(b"\r")) - 1, MAX_ROWS, "rows")
-    if data.startswith((b"\x1f\x8b", b"%PDF", b"\x89", b"\xff\xd8", b"\xfd7z")):
-        raise InputError(f"{name} is not a table. Give a CSV, TSV, Excel or Parquet file.")
-    text = delimited.decode(data, name, reading)
+    if data.startswith((b"%PDF", b"\x89", b"\xff\xd8", b"7z\xbc", b"Rar!")) or (
+        data[257:262] == b"ustar"
+    ):
+        raise InputError(
+            f"{name} is not a table. Give a CSV, TSV, Excel or Parquet file, plain or zipped."
+        )
+    text = delimited.without_rules(delimited.decode(data, name, reading))
     if not text.strip("\0 \t\n"):
         raise InputError(f"{name} is empty. Export the log again.")
     separator = delimited.choose_separator(text, name, reading.options.separator, score)
     rows = delimited.split(text, name, separator, reading)
     head = rows.iloc[: delimited.HEADER_SEARCH_ROWS].tolist()
-    at = _header_position(head, name, score, reading)
-    header = head[at]
+    at = layout.header_position(head, name, score, reading)
+    header = layout.with_row_names(head[at], head[at + 1 :])
+    framed = separator == "|" and not (header[0].strip() or header[-1].strip())
     while not header[-1].strip():
         header.pop()
     _check_size(name, len(header), MAX_COLUMNS, "columns")
 
-    body, lines = pa.array(rows.iloc[at + 1 :]), rows.index[at + 1 :]
+    rows = rows.iloc[at + 1 :]
+    if framed and len(outside := rows.index[rows.list.len() == 1]):
+        reading.notes.ignored.append(
+            f"Ignored the text outside the frame of {name}, on line "
+            f"{listing(outside, len(outside))}."
+        )
+        rows = rows.drop(outside)
+    body, lines = pa.array(rows), rows.index
     cells, length = body.flatten(), pc.list_value_length(body).to_numpy()
     first = np.cumsum(length) - length
     columns = [
@@ -195,27 +243,13 @@ def _from_text(data: bytes, name: str, score: Score, reading: Reading) -> Table:
     return Table(_assemble(header, columns, name), name, "line", reading, separator, overlong)
 
 
-def _header_position(head: list[list[Any]], name: str, score: Score, reading: Reading) -> int:
-    texts = [[text for cell in row if (text := cell_text(cell))] for row in head]
-    if not any(texts):
-        raise InputError(f"There is no table at the top of {name}. Export the log again.")
-    # A title or a line of export details is narrower than the table, whatever words it has.
-    usual = np.median([len(row) for row in texts if row])
-    at = max(range(len(head)), key=lambda row: (len(texts[row]) >= usual, score(head[row]), -row))
-    if above := [" ".join(row)[:60] for row in texts[:at] if row]:
-        if score(head[at]) < 2 and len(texts[at]) <= max(map(len, texts[:at])):
-            return next(row for row in range(at) if len(texts[row]) >= usual)
-        reading.notes.ignored.append(
-            f"Ignored the text above the header of {name}: {quoted(above)}."
-        )
-    return at
-
-
 def _assemble(header: Sequence[Any], columns: Sequence[pd.Series], name: str) -> pd.DataFrame:
     """Name the columns, trim their text, and leave out those with neither name nor content."""
     _check_size(name, len(header), MAX_COLUMNS, "columns")
     named: dict[str, pd.Series] = {}
     for place, (cell, column) in enumerate(zip(header, columns, strict=True), 1):
+        if isinstance(column.dtype, pd.PeriodDtype):
+            column = column.dt.to_timestamp()
         if isinstance(column.dtype, pd.CategoricalDtype | pd.ArrowDtype):
             column = column.astype(object)
         if column.dtype == object:
@@ -233,43 +267,3 @@ def _assemble(header: Sequence[Any], columns: Sequence[pd.Series], name: str) ->
     if not named:
         raise InputError(f"There are no columns in {name}. Export the log again.")
     return pd.DataFrame(named)
-
-
-def _is_unit_of_measure(text: str) -> bool:
-    word = text.casefold() if len(text) > 1 else text  # 'D' is more likely a unit's name
-    return word in TIME_UNITS or bool(re.fullmatch(_MEASURE, text))
-
-
-def _drop_non_records(table: Table) -> None:
-    """Drop empty rows, and the totals, remarks and repeated headers of a printed report."""
-    table.keep(table.cells.notna().any(axis=1).to_numpy() | table.overlong)
-    cells = table.cells
-    if cells.shape[1] < 2 or not len(cells):
-        return
-    filled = cells.notna().sum(axis=1).to_numpy()
-    wordy = [name for name in cells if cells[name].dtype.kind == "O"]
-    if not wordy:
-        return
-    lead = as_text(cells[wordy[0]])
-    repeated = (lead == wordy[0]).to_numpy(copy=True)
-    for name in cells:
-        repeated[repeated] = (as_text(cells.loc[repeated, name]) == name).to_numpy()
-    # Any other word in the row, such as an event label, makes it a record of a unit named Total.
-    total = lead.str.fullmatch(_TOTAL).to_numpy(copy=True)
-    for name in wordy[1:]:
-        total[total] = ~as_text(cells.loc[total, name]).str.contains("[A-Za-z]").to_numpy()
-    total &= (filled < cells.shape[1]) & (np.arange(len(cells)) >= len(cells) - 3)
-    units = np.zeros(len(cells), dtype=bool)
-    first = {name: text for name in cells if (text := cell_text(cells[name].iloc[0]))}
-    units[0] = bool(first) and all(map(_is_unit_of_measure, first.values()))
-    table.units_row = first if units[0] else {}
-    kinds = {
-        "a repeat of the header": repeated,
-        "a row of totals": total,
-        "a remark": lead.str.fullmatch(_REMARK).to_numpy() & (filled == 1),
-        f"a row of units ({quoted(list(first.values()))})": units,
-    }
-    for kind, found in kinds.items():
-        if found.any():
-            table.reading.notes.ignored.append(f"Ignored {kind} on {table.where(found)}.")
-    table.keep(~np.any(list(kinds.values()), axis=0))

@@ -53,7 +53,7 @@ class EventLog(Plottable):
     time_unit : str or None
         The unit of every time, if known. ``"days"`` for a log read from dates.
     account : Account
-        What was read, merged, ignored and assumed.
+        What was read, merged, ignored and assumed, and what is in doubt.
     downtime_ages : bool
         Whether a unit ages while it is down.
     """
@@ -251,6 +251,33 @@ class EventLog(Plottable):
             account=replace(self.account, read=(note, *self.account.read)),
         )
 
+    def split(self, by: str) -> dict[str, EventLog]:
+        """Return a log for each class of unit, as `fit_each` takes them.
+
+        Parameters
+        ----------
+        by : str
+            The covariate that names each unit's class.
+
+        Returns
+        -------
+        dict of str to EventLog
+            The logs by class, in the order of the names. Each keeps the account and its doubts.
+        """
+        if not isinstance(by, str) or by not in self._covariates:
+            raise InputError(
+                f"The log has no covariate {by!r} (it has {quoted(self._covariates.columns) or 'none'}"
+                f"). Give read_log a table of units with that column, or covariates=[{by!r}]."
+            )
+        values = self._covariates[by]
+        if len(missing := values.index[values.isna()]):
+            raise InputError(
+                f"{by!r} is missing for {quoted(missing)}. Fill it in, or select the other units."
+            )
+        classes = values.map(lambda value: value if isinstance(value, str) else f"{value:.15g}")
+        members = classes.groupby(classes).groups
+        return {name: self.select(members[name]) for name in natural_order(members)}
+
     def describe(self) -> str:
         """Return the counts and the account, in plain words."""
         return "\n".join([self._headline(), *self.account.lines])
@@ -314,12 +341,22 @@ def units_table(names: pd.Index, *, end: ArrayLike, **known: Any) -> pd.DataFram
     return pd.DataFrame(columns, index=names)
 
 
+def calendar_years(dates: pd.Series) -> pd.Series:
+    """Return dates as a covariate: 2021.5 is the middle of 2021, and a slope is per year."""
+    return 1970 + (dates - pd.Timestamp(0)) / pd.Timedelta(seconds=SECONDS["years"])
+
+
 def _aligned(covariates: pd.DataFrame | None, names: pd.Index) -> pd.DataFrame:
     if covariates is None:
         return pd.DataFrame(index=names)
     table = pd.DataFrame(covariates).rename(index=str, columns=str)
     if not table.index.is_unique or not names.isin(table.index).all():
         raise InputError("Index the covariates by unit, with one row for every unit.")
+    for name in table:
+        if pd.api.types.infer_dtype(table[name]) in ("datetime64", "datetime", "date"):
+            table[name] = calendar_years(pd.to_datetime(table[name], utc=True).dt.tz_convert(None))
+        elif table[name].dtype.kind == "m":
+            table[name] = table[name] / pd.Timedelta(days=1)
     types = {name: float if table[name].dtype.kind in "biuf" else "str" for name in table}
     return table.reindex(names).astype(types)
 

@@ -11,7 +11,7 @@ import pyarrow as pa
 from bayes_pm.arrays import Floats
 from bayes_pm.events.table import Mask, Table, as_text
 
-_CURRENCY = "[$€£¥₹]"
+_CURRENCY = "[$€£¥₹]|EUR|USD|GBP|CHF"
 _SIGNS = str.maketrans({"−": "-", "’": "'", "\u200b": None, "\ufeff": None})
 _SAMPLE_ROWS = 2000
 _MISSING = ["", "-", "?", "na", "n/a", "nan", "null", "none", "unknown"]
@@ -61,7 +61,8 @@ def read_numbers(table: Table, column: str, *, money: bool = False) -> Floats:
             stored = cells.map(lambda c: isinstance(c, Real) and not isinstance(c, bool))
             stored = stored.to_numpy(bool)
         text = plain_text(cells.where(~stored))
-        values = _parse(table, column, _without_currency(table, column, text) if money else text)
+        text = _without_currency(table, column, text) if money else text
+        values = parse_numbers(table, column, _sign_first(text))
         values[stored] = cells[stored].to_numpy(float)
     return np.where(np.isfinite(values), values + 0.0, np.nan)
 
@@ -70,14 +71,23 @@ def _without_currency(table: Table, column: str, text: pd.Series) -> pd.Series:
     marked = text.str.contains(_CURRENCY).to_numpy()
     if not marked.any():
         return text
-    signs = text.str.replace(f"[^{_CURRENCY[1:]}", "", regex=True)
+    signs = text.str.replace(f"^.*?({_CURRENCY}).*$", r"\1", regex=True)
     if (other := marked & (signs != signs[marked].iloc[0]).to_numpy()).any():
         table.refuse(other, column, "is in a second currency", "Convert all costs to one.")
-    text = text.str.replace(rf" ?{_CURRENCY} ?", "", regex=True)
+    text = text.str.replace(rf" ?({_CURRENCY}) ?", "", regex=True)
     return text.str.replace(r"^\((.*)\)$", r"-\1", regex=True)
 
 
-def _parse(table: Table, column: str, text: pd.Series) -> Floats:
+def _sign_first(text: pd.Series) -> pd.Series:
+    """Respell an accountant's ``45,00-`` as ``-45,00``. In ``45,-`` the dash is no sign."""
+    if not text.str.endswith("-").any():
+        return text
+    text = text.str.replace(r"(\d)[.,]--?$", r"\1", regex=True)
+    return text.str.replace(r"^(\d.*\d|\d) ?-$", r"-\1", regex=True)
+
+
+def parse_numbers(table: Table, column: str, text: pd.Series) -> Floats:
+    """Return the numbers in `text`, which has an entry for each cell of the column."""
     decimal = table.reading.options.decimal or _decimal_mark(table, column, text)
     digits = text.where(text.str.fullmatch(_pattern(decimal)))
     for mark in " '" + ("," if decimal == "." else "."):

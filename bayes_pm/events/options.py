@@ -10,11 +10,21 @@ import pandas as pd
 
 from bayes_pm.errors import InputError
 from bayes_pm.events.account import Notes
+from bayes_pm.events.zones import Zones
 
 type Source = str | PathLike[str] | IO[Any] | pd.DataFrame
 type Names = str | Iterable[str]
 type Labels = str | int | Iterable[str | int]
 type Fact = str | float | date
+type Where = Mapping[str, Fact | Iterable[Fact | None] | None]
+
+RECORD_ROLES = ("unit", "time", "event", "pm_type", "cost", "downtime", "count")
+# For each further table, the option that names its own columns, and the roles that they can have.
+OWN_COLUMNS = {
+    "pm_table": ("pm_columns", RECORD_ROLES[:-1]),
+    "units": ("units_columns", ("unit",)),
+    "gaps": ("gaps_columns", ("unit", "start", "end")),
+}
 
 _CHOICES = {
     "other": ("refuse", "ignore"),
@@ -22,6 +32,8 @@ _CHOICES = {
     "decimal": (None, ".", ","),
     "dayfirst": (None, True, False),
     "time_between": (None, True, False),
+    "wide": (None, True, False),
+    "pm_at_failure": (None, "keep", "ignore"),
     "single_unit": (True, False),
     "failures_only": (True, False),
     "downtime_ages": (True, False),
@@ -32,9 +44,10 @@ _CHOICES = {
 class Options:
     """The keywords of `read_log`, which describes them."""
 
-    unit: str | None = None
-    time: str | None = None
+    unit: Names | None = None
+    time: Names | None = None
     event: str | None = None
+    where: Where | None = None
     cm: Labels | None = None
     pm: Labels | Mapping[str, Labels] | None = None
     replace: Labels | None = None
@@ -44,10 +57,18 @@ class Options:
     pm_type: str | None = None
     cost: Names | None = None
     downtime: str | None = None
+    count: str | None = None
     covariates: Names | None = None
+    ignore_columns: Names | None = None
+    fill_down: Names | None = None
+    wide: bool | None = None
     pm_table: Source | None = None
+    pm_columns: Mapping[str, Names] | None = None
+    pm_at_failure: str | None = None
     units: Source | None = None
+    units_columns: Mapping[str, Names] | None = None
     gaps: Source | None = None
+    gaps_columns: Mapping[str, Names] | None = None
     installed: Fact | None = None
     start: Fact | None = None
     end: Fact | None = None
@@ -75,6 +96,20 @@ class Options:
             raise InputError("Give unit= or single_unit=True, not both.")
         if self.failures_only and self.event is not None:
             raise InputError("Give event= or failures_only=True, not both.")
+        if not isinstance(self.where, Mapping | None):
+            raise InputError(
+                "where= must give the values to keep by column, as in where={'class': 'fire'}."
+            )
+        for table, (option, roles) in OWN_COLUMNS.items():
+            if (own := getattr(self, option)) is None:
+                continue
+            if getattr(self, table) is None:
+                raise InputError(f"{option}= names columns of {table}=. Give both, or neither.")
+            if not isinstance(own, Mapping) or not set(own) <= set(roles):
+                raise InputError(
+                    f"{option}= must name a column for any of {', '.join(roles)}, as in "
+                    f"{option}={{'unit': 'Asset'}}."
+                )
 
 
 @dataclass
@@ -85,9 +120,12 @@ class Reading:
     notes: Notes = field(default_factory=Notes)
     dated: bool | None = None
     time_unit: str | None = None
-    utc_offset: float | None = None
+    zones: Zones | None = None
     day_first: bool | None = None  # as the first dates to show it had it
     emptied: set[str] = field(default_factory=set)  # units whose every row in a table was ignored
+    excluded: set[str] = field(default_factory=set)  # units that where= leaves out
+    labels: set[str] = field(default_factory=set)  # keys of every event label, kept or not
+    other_labels_ignored: bool = False
 
 
 def as_list(value: Any) -> list[Any]:

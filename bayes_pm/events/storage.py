@@ -21,6 +21,7 @@ def log_to_datasets(log: EventLog) -> dict[str, xr.Dataset]:
     """Return one dataset for each name in `GROUPS`."""
     tables = (log.events, log.units.reset_index(), log.covariates, log.gaps)
     datasets = {group: _pack(table) for group, table in zip(GROUPS, tables, strict=True)}
+    account = asdict(log.account)
     datasets[GROUPS[0]].attrs["log"] = json.dumps(
         {
             # A reader of format 1 would take a replacement for no action.
@@ -28,7 +29,8 @@ def log_to_datasets(log: EventLog) -> dict[str, xr.Dataset]:
             "pm_types": log.pm_types,
             "time_unit": log.time_unit,
             "downtime_ages": log.downtime_ages,
-            "account": asdict(log.account),
+            "doubts": account.pop("doubts"),  # apart, as format 1 has four headings
+            "account": account,
         }
     )
     return datasets
@@ -42,6 +44,7 @@ def log_from_datasets(datasets: Mapping[str, Any]) -> EventLog:
             raise InputError("This log was saved by a newer bayes_pm. Upgrade to read it.")
         events, units, covariates, gaps = (_unpack(datasets[group]) for group in GROUPS)
         units = units.set_index("unit")
+        account = about["account"] | {"doubts": about.get("doubts", ())}
         return EventLog(
             events,
             units,
@@ -49,7 +52,7 @@ def log_from_datasets(datasets: Mapping[str, Any]) -> EventLog:
             gaps,
             tuple(about["pm_types"]),
             about["time_unit"],
-            Account(**{heading: tuple(lines) for heading, lines in about["account"].items()}),
+            Account(**{heading: tuple(lines) for heading, lines in account.items()}),
             about["downtime_ages"],
         )
     except (KeyError, json.JSONDecodeError) as error:

@@ -1,21 +1,29 @@
 """What is known of each unit apart from its events: dates, age, covariates and gaps."""
 
-import unicodedata
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from bayes_pm.arrays import Floats
-from bayes_pm.display import listing, quoted
-from bayes_pm.errors import InputError, warn
-from bayes_pm.events import clocks, columns
+from bayes_pm.errors import InputError
+from bayes_pm.events import clocks, columns, labels, profiles, spells, unit_columns, vocabulary
+from bayes_pm.events.covariates import covariate_values
+from bayes_pm.events.durations import unit_of
 from bayes_pm.events.files import open_table
-from bayes_pm.events.numbers import is_stated, looks_numeric, read_numbers
+from bayes_pm.events.numbers import is_stated
 from bayes_pm.events.options import Reading, Source, as_list
 from bayes_pm.events.table import Table
+from bayes_pm.events.vocabulary import mentions
 
 FACTS = ("installed", "start", "end", "age")
+_AGE = vocabulary.word_set("age alter edad")
+_BOUNDS = {"start": vocabulary.START_WORDS, "end": vocabulary.END_WORDS}
+_MEANINGS = {
+    "installed": "when the unit was new",
+    "start": "when observation began",
+    "end": "when observation ended",
+}
 
 
 @dataclass(frozen=True)
@@ -28,10 +36,16 @@ class UnitFacts:
     listed: pd.Index | None
 
 
-def read_unit_facts(log_table: Table, last_time: float) -> UnitFacts:
+def open_units(source: Source, log: Table) -> Table:
+    """Open the table that has a row for each unit."""
+    return _open_by_unit(source, "units", FACTS, log.reading, log.units.texts)
+
+
+def read_unit_facts(
+    log_table: Table, time: str, units: Table | None, records: pd.DataFrame
+) -> UnitFacts:
     """Gather facts from the table of units, from columns of the log, and from options."""
-    reading, options = log_table.reading, log_table.reading.options
-    units = None if options.units is None else _open_by_unit(options.units, "units", FACTS, reading)
+    options = log_table.reading.options
     tables = [log_table] if units is None else [units, log_table]
 
     def holder(name: object) -> Table | None:
@@ -41,17 +55,24 @@ def read_unit_facts(log_table: Table, last_time: float) -> UnitFacts:
     defaults = {}
     for fact in FACTS:
         given = getattr(options, fact)
+        if fact == "start" and log_table.used.get(log_table.match(given) or "") == spells.ROLE:
+            continue
         if (table := holder(given)) is not None:
             places[fact] = table, table.named(given, fact)
         elif fact == "end" and given == "last":
-            defaults[fact] = last_time
+            defaults[fact] = records["time"].max()
         elif given is not None:
             defaults[fact] = _option_value(fact, given, tables)
     for fact in FACTS:
-        # In a log, 'start' and 'end' are more likely those of the work.
         for table in tables if fact == "installed" else tables[:-1]:
             if fact not in places and (column := _usual_column(table, fact)) is not None:
                 places[fact] = table, column
+    given_by_rows = {"installed": labels.INSTALL, "end": labels.END}
+    settled = {*places, *defaults}
+    settled |= {fact for fact, kind in given_by_rows.items() if (records["kind"] == kind).any()}
+    settled |= {"start"} if records["since"].notna().any() else set()
+    for fact, column in _facts_in_log(log_table, time, settled).items():
+        places[fact] = log_table, column
 
     wanted = [] if units is None else [(units, name) for name in units.unused]
     if options.covariates is not None:
@@ -59,13 +80,59 @@ def read_unit_facts(log_table: Table, last_time: float) -> UnitFacts:
     wanted = [(table, table.named(name, "covariates")) for table, name in wanted]
 
     known = {f: _per_unit(t, c, _fact_values(t, c, f)) for f, (t, c) in places.items()}
-    covariates = {c: _per_unit(t, c, _covariate_values(t, c)) for t, c in wanted}
+    covariates = {c: _per_unit(t, c, covariate_values(t, c)) for t, c in wanted}
     listed = None
     if units is not None:
-        listed = pd.Index(columns.checked_unit_names(units).unique())
+        unit_columns.check_unit(units)
+        listed = units.units.texts
         units.close()
     frame = pd.DataFrame(known).reindex(columns=list(FACTS)).astype(float)
     return UnitFacts(frame, pd.DataFrame(covariates), defaults, listed)
+
+
+def _facts_in_log(table: Table, time: str, settled: set[str]) -> dict[str, str]:
+    """Take, or ask about, ignored columns that never change within a unit and bound its history.
+
+    Only that tells them from the start and end of the work, which a log has more often.
+    """
+    dated, repeats = bool(table.reading.dated), profiles.has_repeats(table)
+    contents = profiles.DATES if dated else profiles.NUMBERS
+    sample, found = profiles.sample(table), {}
+    for column in table.unused:
+        if mentions(column, _AGE) and not {"age", "installed"} & settled:
+            if profiles.holds(table, column) == profiles.NUMBERS and profiles.is_fixed(
+                table, column
+            ):
+                table.doubt(
+                    column,
+                    f"Column {column!r} was ignored, so units start as new or at an unknown age. "
+                    f"If it is their age when their clocks start, give age={column!r}.",
+                )
+            continue
+        if (dated and not repeats) or profiles.holds(table, column) != contents:
+            continue
+        named = [fact for fact, known in _BOUNDS.items() if mentions(column, known)]
+        if not (named or dated) or not profiles.is_fixed(table, column):
+            continue
+        lead = profiles.trial_values(sample, time) - profiles.trial_values(sample, column)
+        lead = lead[~np.isnan(lead)]
+        fits = {"start": lead.size and lead.min() >= 0, "end": lead.size and lead.max() <= 0}
+        if not lead.any():
+            continue
+        for fact in named or [fact for fact in fits if fits[fact]]:
+            is_usual = column in table.candidates(fact) and (repeats or fact == "start")
+            if fact in settled or fact in found:
+                continue
+            if is_usual and fits[fact]:
+                found[fact] = table.take(column, fact)
+            elif named or fact == "end" or "installed" not in settled:
+                option = fact if named or fact == "end" else "installed"
+                table.doubt(
+                    column,
+                    f"Column {column!r} has one value for each unit, and was ignored. If it is "
+                    f"{_MEANINGS[option]}, give {option}={column!r}: that changes the time at risk.",
+                )
+    return found
 
 
 def _usual_column(table: Table, fact: str) -> str | None:
@@ -75,7 +142,8 @@ def _usual_column(table: Table, fact: str) -> str | None:
     if fact == "installed" and not reading.dated and clocks.holds_dates(table, column):
         reading.notes.ignored.append(f"The dates in {column!r} have no use, as the log has none.")
         return None
-    measured = table.time_unit_of(column) or table.cells[column].dtype.kind == "m"
+    measured = table.time_unit_of(column) or unit_of(table, column)
+    measured = measured or table.cells[column].dtype.kind == "m"
     if fact == "age" and reading.dated and not measured:
         raise InputError(
             f"Column {column!r} of {table.name} does not say what it is measured in. Rename it, "
@@ -87,16 +155,21 @@ def _usual_column(table: Table, fact: str) -> str | None:
 
 def read_gaps(source: Source, names: pd.Index, reading: Reading) -> pd.DataFrame:
     """Return unit, start and end of each stretch without observation, as the source has them."""
-    table = _open_by_unit(source, "gaps", ("start", "end"), reading)
-    found = {role: table.find(role) for role in ("start", "end")}
+    table = _open_by_unit(source, "gaps", ("start", "end"), reading, names)
+    table.keep(~table.units.rows(table.units.texts.isin(reading.excluded)))
+    found = {role: table.find(role, table.given(role)) for role in ("start", "end")}
     gaps = pd.DataFrame(index=table.cells.index)
     for role, column in found.items():
         if column is None:
-            raise InputError(f"The gaps need a column {role!r} in {table.name}. {table.choices()}")
+            raise InputError(
+                f"The gaps need a column {role!r} in {table.name}. {table.choices()} Name it with "
+                f"{table.keyword(role, '...')}."
+            )
         gaps[role] = _fact_values(table, column, role)
         if (empty := gaps[role].isna().to_numpy()).any():
             table.refuse(empty, column, "", "Give both ends of every gap.")
-    gaps["unit"] = columns.checked_unit_names(table)
+    unit_columns.check_unit(table)
+    gaps["unit"] = table.unit_names()
     faults = {
         "the gap ends before it starts": gaps["end"] < gaps["start"],
         "the log has no such unit": ~gaps["unit"].isin(names),
@@ -108,18 +181,23 @@ def read_gaps(source: Source, names: pd.Index, reading: Reading) -> pd.DataFrame
     return gaps
 
 
-def _open_by_unit(source: Source, option: str, roles: tuple[str, ...], reading: Reading) -> Table:
+def _open_by_unit(
+    source: Source, option: str, roles: tuple[str, ...], reading: Reading, known: pd.Index
+) -> Table:
     table = open_table(source, ("unit", *roles), reading, option)
     if option == "units":
-        columns.reserve_named(table, lenient=True)
-    columns.find_unit(table, lenient=True)
+        columns.reserve_named(table)
+    unit_columns.find_unit(table, known)
     if table.unit_column is None and not reading.options.single_unit:
         ids = [name for name in table.unused if name.casefold() in ("id", "name")]
         table.unit_column = table.only(ids, "unit")
     if table.unit_column is None and len(table) > 1 and option == "units":
-        raise InputError(f"Name the unit column of {table.name} 'unit'. {table.choices()}")
+        raise InputError(
+            f"No column of {table.name} has a usual name for the unit. {table.choices()} Name it, "
+            f"as in {table.keyword('unit', table.cells.columns[0])}."
+        )
     table.set_aside_overlong()
-    if table.unit_column and (blank := (table.text(table.unit_column) == "").to_numpy()).any():
+    if table.unit_column and (blank := table.blank(table.unit_column)).any():
         table.refuse(blank, table.unit_column, "names no unit", "Name the unit on every row.")
     return table
 
@@ -159,40 +237,6 @@ def _fact_values(table: Table, column: str, fact: str) -> Floats:
             f"{table.time_unit_of(column) or reading.time_unit or 'the unit of the log'}."
         )
     return values
-
-
-def _covariate_values(table: Table, column: str) -> pd.Series | Floats:
-    cells = table.cells[column]
-    if cells.dtype.kind == "b":
-        return cells.to_numpy(float, na_value=np.nan)
-    text = table.text(column)
-    stated = is_stated(cells)
-    numeric = looks_numeric(cells)[stated]
-    is_code = text.str.match(r"0\d").any()
-    if cells.dtype.kind in "iuf" or (numeric.all() and numeric.size and not is_code):
-        return read_numbers(table, column)
-    if 2 * numeric.sum() > numeric.size and not is_code:
-        message = (
-            f"Covariate {column!r} is a category and not a number, because of "
-            f"{quoted(text[stated][~numeric].unique())}. If it is a number, correct those cells."
-        )
-        table.reading.notes.assumed.append(message)
-        warn(message)
-    return _one_spelling(table, column, text).where(text != "")  # 'NA' may be North America
-
-
-def _one_spelling(table: Table, column: str, text: pd.Series) -> pd.Series:
-    """Give the categories that differ in case or a full stop their most frequent spelling."""
-    usual: dict[str, str] = {}
-    respelt = {}
-    for level in text.value_counts().sort_index().sort_values(ascending=False, kind="stable").index:
-        key = unicodedata.normalize("NFKC", level).casefold().removesuffix(".")
-        if usual.setdefault(key, level) != level:
-            respelt[level] = usual[key]
-    if respelt:
-        pairs = listing((f"{old!r} as {new!r}" for old, new in respelt.items()), len(respelt))
-        table.reading.notes.merged.append(f"In covariate {column!r}, read {pairs}.")
-    return text.replace(respelt)
 
 
 def _per_unit(table: Table, column: str, values: pd.Series | Floats) -> pd.Series:

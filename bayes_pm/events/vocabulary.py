@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Set
 
 from bayes_pm.events.log import SECONDS
 
@@ -9,9 +10,11 @@ _INVISIBLE = re.compile("[\x00-\x08\x0e-\x1b\x7f\u200b\ufeff]")
 _BRACKETED = re.compile(r"[(\[].*?[)\]]")
 _WORD_BREAK = re.compile(r"[\W_]+|(?<=[a-z])(?=[A-Z])")
 _WHOLE_NUMBER = re.compile(r"\+?(-?[0-9]+)(?:[.,]0*)?")
+_IDENTIFIER = re.compile("(id|name|no|nr|num|number|nummer|code)$")
 
 
-def _set(text: str) -> frozenset[str]:
+def word_set(text: str) -> frozenset[str]:
+    """Return the words of a text, which is the shortest way to list them."""
     return frozenset(text.split())
 
 
@@ -27,18 +30,50 @@ _TIME_UNITS = {
     "km": "kilometres kilometers",
     "miles": "mile",
 }
-TIME_UNITS = {word: unit for unit, words in _TIME_UNITS.items() for word in _set(words) | {unit}}
+TIME_UNITS = {
+    word: unit for unit, words in _TIME_UNITS.items() for word in word_set(words) | {unit}
+}
 
-UNIT_WORDS = _set(
+UNIT_WORDS = word_set(
     "unit system asset equipment equip machine engine vehicle bus truck pump turbine transformer "
     "device aircraft serial tag"
 )
-BETWEEN_NAMES = _set(
+BETWEEN_NAMES = word_set(
     "gap gaps gaptime tbf timebetween timebetweenfailures timebetweenevents interarrival "
     "interarrivaltime timesincelast timesinceprevious"
 )
-DATE_WORDS = _set("date datetime timestamp datum fecha")
-COST_PARTS = _set("labor labour material materials part parts spares service contractor other")
+DATE_WORDS = word_set("date datetime timestamp datum fecha")
+COST_PARTS = word_set("labor labour material materials part parts spares service contractor other")
+
+# Compared by `mentions`. They only suggest a role: what the column holds has to bear it out.
+ASSET_WORDS = (UNIT_WORDS - {"unit"}) | word_set(
+    "functional floc funcloc functloc tplnr equnr technischerplatz anlage maschine fahrzeug gerat "
+    "equipo maquina activo vehiculo equipement vehicule macchina equipamento vin registration "
+    "compressor crane generator motor boiler locomotive tail"
+)
+SITE_WORDS = word_set(
+    "site plant facility factory mill mine farm windfarm park org company werk standort usine "
+    "planta sitio sede stabilimento"
+)
+PLACE_WORDS = SITE_WORDS | word_set(
+    "location loc depot line area building station substation region branch fleet vessel ship "
+    "platform linie halle ort ubicacion linea ligne"
+)
+ORDER_WORDS = word_set("wo workorder order ticket notification auftrag aufnr meldung orden ordre")
+WORK_WORDS = ORDER_WORDS | word_set(
+    "mode cause problem fault failure damage symptom remedy action activity task job type kind "
+    "category class priority severity status component subsystem part parts material item "
+    "technician tech mechanic crew team shift operator user by vendor supplier contractor work "
+    "workshop craft trade cost account description text comment comments note notes remark "
+    "remarks reason source error alarm pm level grade quarter month week year period"
+)
+START_WORDS = word_set(
+    "start tstart begin beginn entry entered enter from von debut inicio desde truncation t0"
+)
+END_WORDS = word_set(
+    "end stop tstop exit until to bis ende fin hasta censor censoring followup futime retired "
+    "retirement decommissioned disposal scrapped"
+)
 
 # Compared with `name_key`. A role's own name is preferred to the others of its set.
 COLUMNS = {
@@ -47,46 +82,52 @@ COLUMNS = {
         for word in UNIT_WORDS
         for suffix in ("", "id", "name", "no", "nr", "num", "number", "code", "tag")
     ),
-    "time": _set(
+    "time": word_set(
         "time t age eventtime failuretime operatingtime runtime cumulativetime operating running "
         "meter odometer mileage usage hours days weeks months years cycles km miles seconds "
         "minutes day eventdate failuredate"
     )
     | DATE_WORDS
     | BETWEEN_NAMES,
-    "event": _set(
+    "event": word_set(
         "event eventtype type kind action actiontype maintenance maintenancetype worktype "
         "ordertype workordertype wotype"
     ),
-    "pm_type": _set("pmtype pmkind pmgrade pmlevel"),
-    "cost": _set("cost costs totalcost totalcosts actualcost"),
-    "downtime": _set("downtime outage outagetime timedown"),
-    "installed": _set(
+    "pm_type": word_set("pmtype pmkind pmgrade pmlevel"),
+    "cost": word_set("cost costs totalcost totalcosts actualcost"),
+    "count": word_set(
+        "count counts n nevents events eventcount numberofevents nfailures failures failurecount "
+        "frequency freq occurrences anzahl nombre breakdowns faults repairs"
+    ),
+    "downtime": word_set("downtime outage outagetime timedown"),
+    "installed": word_set(
         "installed install installdate installeddate installationdate dateinstalled installedon "
         "commissioned commissioningdate commissiondate inservice inservicedate"
     ),
-    "start": _set("start startdate starttime entry entrytime from observedfrom observationstart"),
-    "end": _set(
+    "start": word_set(
+        "start startdate starttime entry entrytime from observedfrom observationstart"
+    ),
+    "end": word_set(
         "end enddate endtime exit stop to until observeduntil observedto observationend "
         "endofobservation retired decommissioned"
     ),
-    "age": _set("age initialage startage ageatstart virtualage"),
+    "age": word_set("age initialage startage ageatstart virtualage"),
 }
 
 # Compared with `label_key`.
-CM_LABELS = _set(
+CM_LABELS = word_set(
     "cm corrective correctivemaintenance failure failures fail failed fault breakdown repair "
     "unplanned unscheduled emergency"
 )
-PM_SPELLINGS = _set(
+PM_SPELLINGS = word_set(
     "pm preventive preventative preventivemaintenance preventativemaintenance planned scheduled "
     "plannedmaintenance scheduledmaintenance"
 )
 # No leading zero: PM01 and PM02 are order types of plant maintenance, and PM01 is often a repair.
 PM_GRADES = re.compile(r"pm([1-9]|i{1,3}|[a-d])|overhaul|service")
-END_LABELS = _set("end censored censor censoring suspension suspended endofobservation retired")
-INSTALL_LABELS = _set("install installed installation commissioned")
-REPLACEMENT_LABELS = _set("replacement replaced replace")
+END_LABELS = word_set("end censored censor censoring suspension suspended endofobservation retired")
+INSTALL_LABELS = word_set("install installed installation commissioned")
+REPLACEMENT_LABELS = word_set("replacement replaced replace")
 
 
 def tidy(text: str) -> str:
@@ -106,6 +147,19 @@ def name_key(header: str) -> str:
     if len(parts) > 1 and parts[-1] in TIME_UNITS:
         parts = parts[:-2] if parts[-2] == "in" else parts[:-1]
     return "".join(parts)
+
+
+def plain_words(text: str) -> list[str]:
+    """Return the `words` without accents, and without digits at their ends."""
+    bare = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    return [word.rstrip("0123456789") or word for word in words(bare)]
+
+
+def mentions(header: str, vocabulary: Set[str]) -> bool:
+    """Whether a name has one of these words, alone or run together as in ``SITEID``."""
+    parts = plain_words(header)
+    whole = "".join(parts)
+    return not vocabulary.isdisjoint([*parts, whole, _IDENTIFIER.sub("", whole)])
 
 
 def label_key(label: str) -> str:

@@ -28,7 +28,7 @@ _MOST_ROWS = 60
 
 @dataclass(frozen=True)
 class Text:
-    """Paragraphs, or with the style ``"list"`` or ``"caveats"`` the items of a list."""
+    """Paragraphs, or with the style ``"list"``, ``"caveats"`` or ``"doubts"`` a list's items."""
 
     lines: Sequence[str]
     style: str = "plain"
@@ -154,7 +154,7 @@ class Report(Displayable):
     def describe(self) -> str:
         opening = next(iter(self.sections.values()))
         return "\n".join(
-            "Caveat: " * (block.style == "caveats") + line
+            {"caveats": "Caveat: ", "doubts": "Doubt: "}.get(block.style, "") + line
             for block in opening
             if isinstance(block, Text)
             for line in block.lines

@@ -168,4 +168,7 @@ def report(
             analysis = Analysis(source, costs, policy, objective, seed)
             (writers, results), brief = _of_analysis(analysis, command), analysis.brief
         written = _written(writers, brief, progressbar)
+    log = source.fit.log if isinstance(source, Findings) else source.log
+    if log is not None and log.account.doubts:
+        next(iter(written.values())).insert(0, Text(log.account.doubts, "doubts"))
     return Report(title or "Maintenance report", written, results())

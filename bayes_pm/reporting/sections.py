@@ -120,7 +120,7 @@ def recommendation(analysis: Analysis) -> Iterator[Block]:
 def data(log: EventLog) -> Iterator[Block]:
     headline, *account = log.describe().splitlines()
     yield Text([headline])
-    yield Text(account, "list")
+    yield Text(account[len(log.account.doubts) :], "list")  # the doubts open the report
     yield picture("timeline", "Failures and PMs in the log.", log)
 
 

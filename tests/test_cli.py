@@ -1,4 +1,6 @@
 import inspect
+import re
+import shlex
 import subprocess
 import sys
 
@@ -43,6 +45,51 @@ def test_check_prints_the_account_and_an_error_names_the_flag(run, tmp_path):
     assert status == 0
     assert "1 CM and 0 PM in 89 days" in output
     assert "Merged 1 record" in output
+
+
+ORDERS = (
+    "asset,days,type,Job status\n"
+    "A,3,CM,done\nA,5,CM,on order\nA,8,PM,done\nA,11,CM,done\nA,14,PM,done\nA,19,CM,done\n"
+)
+
+
+def test_check_opens_with_a_doubt_whose_remedy_is_in_flags(run, tmp_path):
+    (tmp_path / "log.csv").write_text(ORDERS)
+    doubt, headline, *_ = run("check", "log.csv")[1].splitlines()
+    assert doubt.startswith("Warning: Orders with 'Job status' 'on order'")
+    assert "4 CM" in headline
+    for flags, failures in zip(re.findall(r"--\S+ '.*?'", doubt), (3, 4), strict=True):
+        output = run("check", "log.csv", *shlex.split(flags))[1]
+        assert output.startswith(f"Log of 1 unit: {failures} CM")
+    status, _, error = run("check", "log.csv", "--where", "done")
+    assert (status, error) == (
+        2,
+        "Error: --where takes a name and a value joined by '=', not 'done'.\n",
+    )
+
+
+def test_a_report_opens_with_the_doubts(run, tmp_path):
+    (tmp_path / "log.csv").write_text(ORDERS)
+    with pytest.warns(bpm.BayesPMWarning, match="on order"):
+        output = run("report", "log.csv", *COSTS, "--horizon", 20, *QUICK[2:])[1]
+    page = (tmp_path / "report.html").read_text()
+    assert output.startswith("Doubt: Orders with")
+    assert page.index("on order") < page.index('class="answer"')
+
+
+def test_several_columns_name_the_unit_and_a_second_table_has_its_own(run, tmp_path):
+    (tmp_path / "log.csv").write_text("Yard,No,days\nN,1,5\nS,1,7\n")
+    (tmp_path / "pm.csv").write_text("Y,Nr,Logged,Done\nN,1,1,2\nS,1,2,9\n")
+    flags = "--unit Yard --unit No --pm-table pm.csv --pm-columns unit=Y --pm-columns unit=Nr"
+    output = run("check", "log.csv", *flags.split(), "--pm-columns", "time=Done")[1]
+    assert output.startswith("Log of 2 units: 2 CM and 2 PM in 14 days")
+
+
+def test_the_fire_trucks_come_by_flags_alone(run, real_log_path):
+    orders, vehicles = (real_log_path(f"city_{name}.csv") for name in ("work_orders", "vehicles"))
+    flags = "--where class=fire --event job --ignore other --cm wear --cm 'road call' --cm warranty"
+    output = run("check", orders, "--units", vehicles, *shlex.split(flags), "--cm", "rework")[1]
+    assert output.startswith("Log of 75 units: 5,123 CM and 528 PM in 181,214 days")
 
 
 def test_numbers_in_flags_are_read_as_numbers(run, tmp_path):

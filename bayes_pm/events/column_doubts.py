@@ -10,11 +10,14 @@ from bayes_pm.display import quoted
 from bayes_pm.events import event_counts, labels, profiles, time_columns, vocabulary
 from bayes_pm.events.columns import Columns
 from bayes_pm.events.table import Mask, Table, cell_text
-from bayes_pm.events.vocabulary import label_key, mentions, word_set
+from bayes_pm.events.vocabulary import label_key, mentions, name_key, word_set
 
 _CUMULATIVE = word_set("age odometer odo meter mileage cumulative cum total reading smu new stop")
 _INTERVAL = word_set("interval ttf uptime since last elapsed duration life lifetime delta")
-_CENSORING = word_set("censored censor censoring cens suspended suspension failed event delta")
+_CENSORING = word_set(
+    "censored iscensored censor censoring cens suspended suspension failed isfailure failure event"
+)
+_FLAGS = word_set("0 1 2 -1 y n yes no true false t f s c x")
 _LEAP = 10  # times the usual pace of a meter
 
 
@@ -64,7 +67,8 @@ def _doubt_repeats(table: Table, found: Columns, times: Floats, kinds: Floats) -
                 f"{table.place(orders.index[again])}. If these are lines of one order, keep only "
                 "its first.",
             )
-    if not found.between and profiles.is_fixed(table, found.time) and rows.duplicated().any():
+    is_fixed = not found.between and profiles.is_fixed(table, found.time)
+    if is_fixed and rows[kinds == labels.CM].duplicated().sum() > 1:
         table.reading.notes.doubt(
             f"Column {found.time!r} never changes within a unit, so all of a unit's records fall "
             "at one time. If another column says when they happened, name it with time=."
@@ -82,7 +86,7 @@ def _doubt_kinds(table: Table, found: Columns, kinds: Floats) -> None:
             continue
         texts = table.coded(column).texts
         keys = {label_key(text) for text in texts} - {""}
-        is_flag = len(keys) == 2 and mentions(column, _CENSORING | {"failure"})
+        is_flag = len(keys) > 1 and keys <= _FLAGS and name_key(column) in _CENSORING
         is_labelled = keys & (vocabulary.PM_SPELLINGS | vocabulary.END_LABELS) and (
             keys & vocabulary.CM_LABELS or mentions(column, vocabulary.COLUMNS["event"])
         )
@@ -103,7 +107,7 @@ def _doubt_sums(table: Table, column: str, times: Floats) -> None:
     if table.reading.options.time_between is None and len(growth) > 5 and (growth > 0).all():
         table.reading.notes.doubt(
             f"Column {column!r} was added up as times between records, but its values only ever "
-            "grow. If they count from new, give time_between=False; if not, time_between=True."
+            "grow. If they count from new, give time_between=False. If not, give time_between=True."
         )
 
 
@@ -120,12 +124,24 @@ def _doubt_order(table: Table, column: str, times: Floats, kinds: Floats) -> Non
     if np.isin(units, units[kinds == labels.END]).all():
         return  # an end that comes before a record is refused, so these times do add up
     steps = pd.Series(times).groupby([units, kinds]).diff()
-    if (steps < 0).any() and (steps > 0).any():
+    if (steps < 0).any() and (steps > 0).any() and not _sorted_by_label(table, steps < 0):
         table.reading.notes.doubt(
             f"Column {column!r} was read as time since new, but it falls on "
             f"{table.where((steps < 0).to_numpy())}. If each is the time since the row before, "
             "give time_between=True. If the rows are only out of order, give time_between=False."
         )
+
+
+def _sorted_by_label(table: Table, falls: pd.Series) -> bool:
+    """Whether times start over only where some column moves on to its next block of rows."""
+    for column in table.cells:
+        if table.cells[column].nunique() > len(table) / 2:
+            continue
+        blocks = pd.DataFrame({"unit": table.units.codes, "label": table.coded(column).codes})
+        opens = blocks.diff().ne(0).any(axis=1)
+        if opens[falls].all() and not blocks[opens].duplicated().any() and opens.mean() <= 0.5:
+            return True
+    return False
 
 
 def _checked_by_dates(table: Table, meter: str, readings: Floats) -> bool:

@@ -218,7 +218,9 @@ def _from_text(data: bytes, name: str, score: Score, reading: Reading) -> Table:
     at = layout.header_position(head, name, score, reading)
     header = layout.with_row_names(head[at], head[at + 1 :])
     framed = separator == "|" and not (header[0].strip() or header[-1].strip())
-    while not header[-1].strip():
+    # A last column with no name is one only if most rows fill it. Else those that do have slipped.
+    reach = [len(row) if row[-1].strip() else 0 for row in head[at + 1 :] if row]
+    while not header[-1].strip() and 2 * reach.count(len(header)) <= len(reach):
         header.pop()
     _check_size(name, len(header), MAX_COLUMNS, "columns")
 

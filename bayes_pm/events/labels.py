@@ -149,7 +149,7 @@ def _usual(table: Table, column: str, keys: set[str], times: Callable[[], Floats
             )
             if "REPLACE" in table.coded(column).texts:
                 notes.doubt(
-                    "Each REPLACE was read as a failure, since the log has no other kind of action. "
+                    "Each REPLACE was read as a failure, since the log has no other action. "
                     "To confirm that, give cm='REPLACE'. For renewals, give replace='REPLACE'."
                 )
     listed = {kind for option, kind in _OPTIONS.items() if getattr(options, option) is not None}

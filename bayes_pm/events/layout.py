@@ -18,7 +18,9 @@ _REMARK = r"(```|# |#$).*|\(\d+ rows?( affected)?\)"
 type Score = Callable[[Sequence[object]], int]  # how many of the wanted columns a row names
 
 
-def header_position(head: list[list[object]], name: str, score: Score, reading: Reading) -> int:
+def header_position(
+    head: Sequence[Sequence[object]], name: str, score: Score, reading: Reading
+) -> int:
     """Return which of a source's first rows is its header."""
     texts = [[text for cell in row if (text := cell_text(cell))] for row in head]
     if not any(texts):

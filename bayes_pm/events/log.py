@@ -265,9 +265,10 @@ class EventLog(Plottable):
             The logs by class, in the order of the names. Each keeps the account and its doubts.
         """
         if not isinstance(by, str) or by not in self._covariates:
+            known = quoted(self._covariates.columns) or "none"
             raise InputError(
-                f"The log has no covariate {by!r} (it has {quoted(self._covariates.columns) or 'none'}"
-                f"). Give read_log a table of units with that column, or covariates=[{by!r}]."
+                f"The log has no covariate {by!r} (it has {known}). Give read_log a table of "
+                f"units with that column, or covariates={[by]!r}."
             )
         values = self._covariates[by]
         if len(missing := values.index[values.isna()]):

@@ -34,6 +34,14 @@ def read_records(table: Table, found: Columns, conditions: selection.Conditions)
     named_units = table.units.texts
     selection.keep_records(table, conditions, event, labels.boundary_labels(reading.options))
 
+    if (
+        event
+        and table.unit_column
+        and reading.options.other == reading.options.bad_rows == "refuse"
+    ):
+        nameless = table.blank(table.unit_column)
+        if (~nameless & table.blank(event) & np.roll(nameless, -1)).any():  # a group's heading
+            _set_aside_nameless(table, table.unit_column)
     records = _kinds(table, found)
     kinds = records["kind"].to_numpy()
     undone = statuses.not_done(table, kinds < labels.END, kinds == labels.CM)

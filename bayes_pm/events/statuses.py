@@ -38,7 +38,7 @@ _COMPLETION = word_set("completion completed complete actual done performed actf
 def names_a_status(header: str) -> bool:
     """Whether a column is named as the status of an order, and not as that of the machine."""
     named = mentions(header, _STATUS) or "status" in "".join(plain_words(header))
-    return named and not mentions(header, vocabulary.ASSET_WORDS | {"unit"})
+    return named and not mentions(header, vocabulary.ASSET_WORDS - {"system"} | {"unit"})
 
 
 def not_done(table: Table, actions: Mask, failures: Mask) -> Mask:

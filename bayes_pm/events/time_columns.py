@@ -50,12 +50,12 @@ def find_time(table: Table) -> tuple[str, str | None]:
     if len(given) > 2:
         raise InputError("time= takes one column, or two: a date and its time of day.")
     if len(given) == 2:
-        date, clock = given[::-1] if holds(table, given[1]) == DATES else given
+        date, hour = given[::-1] if holds(table, given[1]) == DATES else given
         if holds(table, date) != DATES:
             raise InputError(
                 f"Of two columns in time=, one must hold dates: {quoted(given)} do not."
             )
-        return date, clock
+        return date, hour
     column = given[0] if given else table.only(_candidates(table), "time")
     if column is None:
         several = len(profiles.unused_holding(table, NUMBERS, DATES)) > 1
@@ -83,8 +83,7 @@ def _candidates(table: Table) -> list[str]:
     found = usual_times(table)
     if profiles.has_repeats(table) and all(profiles.is_fixed(table, name) for name in found):
         # What never changes within a unit, such as its age today, is not when things happened.
-        dates = [name for name in dates if not profiles.is_fixed(table, name)]
-        found = [] if dates else found
+        found = [name for name in dates if not profiles.is_fixed(table, name)] or found
     elif len(found) > 1 and profiles.has_repeats(table):
         changing = [name for name in found if not profiles.is_fixed(table, name)]
         found = changing if set(changing) <= set(dates) else found

@@ -32,7 +32,6 @@ def find_unit(table: Table, known: pd.Index | None = None) -> None:
     real = [name for name in named if not _holds_measures(table, name)]
     if assets and known is None and all(table.cells[name].nunique() == 1 for name in real):
         named = assets
-    named = [name for name in named if name in real] or named
     exact = [name for name in named if name_key(name) == "unit"]
     if exact:
         # 'Unit' beside 'Asset' may be a business unit.
@@ -107,6 +106,8 @@ def separate_sites(table: Table, time: str, event: str | None) -> None:
         is_place = mentions(column, vocabulary.PLACE_WORDS)
         if not (is_site or (not chosen and (is_place or _sorts_the_file(table, column, event)))):
             continue
+        if not is_place and _has_one_name(table) and _could_be_unit(table, column):
+            continue  # it may name the machines by itself, which `check_unit` asks
         if not (shared := profiles.varying_units(table, column)).any():
             continue
         at_once = _at_two_places_at_once(table, column, time)
@@ -171,16 +172,20 @@ def check_unit(table: Table) -> None:
             f"With no unit column, every row of {table.name} is of one unit, named "
             f"{SINGLE_UNIT!r}. For a fleet, name the column with unit=."
         )
-    elif len(table.units.texts) > 1 and not _holds_measures(table, unit):
+    elif not _has_one_name(table):
         return
     if table.option is None and (suspects := [n for n in table.unused if _could_be_unit(table, n)]):
         names = table.coded(suspects[0]).texts
         table.doubt(
             suspects[0],
-            f"The rows of {table.name} were read as of unit {quoted(table.units.texts)}, but column "
+            f"The rows of {table.name} were read as of unit {quoted(table.units.texts)}, but "
             f"{suspects[0]!r} holds {quoted(names[names != ''], 4)}. If those are the machines, "
             f"give unit={suspects[0]!r}.",
         )
+
+
+def _has_one_name(table: Table) -> bool:
+    return len(table.units.texts) <= 1 or _holds_measures(table, table.unit_column or "")
 
 
 def _could_be_unit(table: Table, column: str) -> bool:
@@ -192,10 +197,12 @@ def _could_be_unit(table: Table, column: str) -> bool:
         return False
     if mentions(column, vocabulary.WORK_WORDS):
         return False
-    if mentions(column, vocabulary.ASSET_WORDS | vocabulary.PLACE_WORDS):
+    if mentions(column, vocabulary.ASSET_WORDS):
         return True
+    misnamed = _holds_measures(table, table.unit_column or "")
+    if mentions(column, vocabulary.PLACE_WORDS):  # beside a unit, `separate_sites` asks about it
+        return table.unit_column is None
     names = table.coded(column).texts
     if contents == profiles.NUMBERS:  # numbers that name things have many digits, and as many each
         return bool(names.str.fullmatch(r"\d{4,}").all() and names.str.len().nunique() == 1)
-    misnamed = table.unit_column is not None and _holds_measures(table, table.unit_column)
     return misnamed or bool(names[names != ""].str.fullmatch(_IDENTIFIER).all())

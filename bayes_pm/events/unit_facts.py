@@ -99,7 +99,8 @@ def _facts_in_log(table: Table, time: str, settled: set[str]) -> dict[str, str]:
     contents = profiles.DATES if dated else profiles.NUMBERS
     sample, found = profiles.sample(table), {}
     for column in table.unused:
-        if mentions(column, _AGE) and not {"age", "installed"} & settled:
+        named = [fact for fact, known in _BOUNDS.items() if mentions(column, known)]
+        if mentions(column, _AGE) and (dated or not named) and not {"age", "installed"} & settled:
             if profiles.holds(table, column) == profiles.NUMBERS and profiles.is_fixed(
                 table, column
             ):
@@ -111,7 +112,6 @@ def _facts_in_log(table: Table, time: str, settled: set[str]) -> dict[str, str]:
             continue
         if (dated and not repeats) or profiles.holds(table, column) != contents:
             continue
-        named = [fact for fact, known in _BOUNDS.items() if mentions(column, known)]
         if not (named or dated) or not profiles.is_fixed(table, column):
             continue
         lead = profiles.trial_values(sample, time) - profiles.trial_values(sample, column)
@@ -130,7 +130,7 @@ def _facts_in_log(table: Table, time: str, settled: set[str]) -> dict[str, str]:
                 table.doubt(
                     column,
                     f"Column {column!r} has one value for each unit, and was ignored. If it is "
-                    f"{_MEANINGS[option]}, give {option}={column!r}: that changes the time at risk.",
+                    f"{_MEANINGS[option]}, give {option}={column!r}.",
                 )
     return found
 

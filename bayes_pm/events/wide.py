@@ -11,7 +11,7 @@ from bayes_pm.display import quoted
 from bayes_pm.errors import InputError
 from bayes_pm.events import labels, profiles, time_columns, vocabulary
 from bayes_pm.events.profiles import DATES, LABELS, NOTHING, NUMBERS, holds
-from bayes_pm.events.table import Table
+from bayes_pm.events.table import IGNORED_COLUMN, Table
 from bayes_pm.events.vocabulary import mentions, word_set
 
 _NUMBERED = re.compile(r"(.*?)[\s_#.-]*(?:\d+|(?<![^\W\d_])[^\W\d_])(?:\s*[(\[].*)?")
@@ -93,6 +93,8 @@ def _doubt_siblings(table: Table, time: str, others: list[str]) -> None:
         rising = all(column.dropna().is_monotonic_increasing for column in values)
         if not (ragged and rising and len(siblings) == len(others)):
             return
+    for name in siblings:
+        table.take(name, IGNORED_COLUMN)
     table.reading.notes.doubt(
         f"Only {time!r} was read, and not {quoted(siblings)}. If each column is a unit, give "
         "wide=True and leave out time=. If not, give wide=False."

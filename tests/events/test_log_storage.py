@@ -43,6 +43,26 @@ def test_a_log_survives_netcdf(rich, stubs, assert_same, tmp_path):
     assert rich.units.index.tolist() == ["007", "7", "<b>/é"]
 
 
+def test_doubts_survive_selecting_splitting_and_saving(doubted):
+    text = "unit,time,event,site\nA,5,CM,x\nB,6,CM,y\n"
+    log, doubt = doubted(text, "has no effect", ignore="oiling", covariates="site")
+    for derived in (
+        log.select("A"),
+        log.split("site")["y"],
+        log_from_datasets(log_to_datasets(log)),
+    ):
+        assert derived.account.doubts == (doubt,)
+    assert log.describe().splitlines()[1] == doubt
+
+
+def test_a_log_saved_with_no_place_for_doubts_opens(stubs):
+    datasets = log_to_datasets(stubs)
+    about = json.loads(datasets["log_events"].attrs["log"])
+    del about["doubts"]
+    datasets["log_events"].attrs["log"] = json.dumps(about)
+    assert log_from_datasets(datasets).account == stubs.account
+
+
 def test_a_damaged_or_newer_log_is_refused(stubs):
     datasets = log_to_datasets(stubs)
     with pytest.raises(bpm.InputError, match="damaged"):

@@ -4,6 +4,9 @@ import pytest
 import bayes_pm as bpm
 
 ORDER_TYPES = {"event": "PMType", "cm": ["PM01"], "pm": ["PM02"], "other": "ignore"}
+CITY_JOBS = {"event": "job", "cm": ["wear", "road call", "warranty", "rework"], "ignore": "other"}
+
+pytestmark = pytest.mark.filterwarnings("error::bayes_pm.BayesPMWarning")
 
 
 @pytest.mark.parametrize(
@@ -36,6 +39,15 @@ def test_the_excavators_match_a_plain_reading(real_log_path):
 def test_order_types_are_not_guessed_from_their_prefix(real_log_path):
     with pytest.raises(bpm.InputError, match=r"'PM01' \(5,216\).*cm="):
         bpm.read_log(real_log_path("excavator_work_orders.csv"), event="PMType")
+
+
+def test_a_class_of_vehicles_is_chosen_or_split_off(real_log_path, counts, assert_same):
+    path, units = (real_log_path(f"city_{name}.csv") for name in ("work_orders", "vehicles"))
+    classes = bpm.read_log(path, units=units, **CITY_JOBS).split("class")
+    assert counts(classes["fire"]) == (75, 5123, 528, 181_214)
+    assert counts(classes["refuse"]) == (79, 10_535, 1716, 197_231)
+    fire = bpm.read_log(path, units=units, where={"class": "fire"}, **CITY_JOBS)
+    assert_same(fire, classes["fire"])
 
 
 def test_example_logs(stubs):

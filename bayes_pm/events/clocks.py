@@ -9,7 +9,7 @@ from bayes_pm.events.log import SECONDS
 from bayes_pm.events.numbers import looks_numeric
 from bayes_pm.events.options import Reading
 from bayes_pm.events.table import Table
-from bayes_pm.events.vocabulary import DATE_WORDS, conversion, standard_unit, words
+from bayes_pm.events.vocabulary import DATE_WORDS, conversion, name_key, standard_unit, words
 
 _SAMPLE_ROWS = 1000
 
@@ -46,7 +46,7 @@ def holds_dates(table: Table, column: str, time_unit: str | None = None) -> bool
         return True
     if time_unit is not None:
         return False
-    if not DATE_WORDS.isdisjoint(words(column)):
+    if not DATE_WORDS.isdisjoint(words(column)) or name_key(column).endswith(("date", "datum")):
         return True
     eight_digits = sample.astype("str").str.fullmatch(r"\d{8}(\.0)?").all()
     return bool(eight_digits and dates.are_yyyymmdd(sample.to_numpy(float)).all())

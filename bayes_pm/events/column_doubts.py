@@ -41,7 +41,7 @@ def _doubt_repeats(table: Table, found: Columns, times: Floats, kinds: Floats) -
     rows = pd.DataFrame(
         {"unit": table.units.codes, "kind": kinds, "time": times}, table.cells.index
     )
-    clocks = time_columns.clock_columns(table) if table.reading.dated else []
+    clocks = time_columns.possible_clocks(table, found.time) if table.reading.dated else []
     for column in clocks if found.time_of_day is None else []:
         apart = rows.duplicated() & ~rows.assign(clock=table.cells[column]).duplicated()
         if apart.any():
@@ -119,10 +119,12 @@ def _doubt_order(table: Table, column: str, times: Floats, kinds: Floats) -> Non
     if mentions(column, _CUMULATIVE) and not mentions(column, _INTERVAL):
         return
     # Rows that were shuffled, or sorted by something else, would not keep each unit's together.
-    if (np.diff(units) < 0).any() and not mentions(column, _INTERVAL):
+    if (np.diff(units) < 0).any() and not (mentions(column, _INTERVAL) or _is_numbered(table)):
         return
-    if np.isin(units, units[kinds == labels.END]).all():
-        return  # an end that comes before a record is refused, so these times do add up
+    # An end before a record is refused, so ends vouch for the times unless they are very few.
+    ends, closing = kinds == labels.END, ~pd.Series(units).duplicated(keep="last").to_numpy()
+    if np.isin(units, units[ends]).all() and (ends.sum() > 2 or not closing[ends].all()):
+        return
     steps = pd.Series(times).groupby([units, kinds]).diff()
     if (steps < 0).any() and (steps > 0).any() and not _sorted_by_label(table, steps < 0):
         table.reading.notes.doubt(
@@ -130,6 +132,14 @@ def _doubt_order(table: Table, column: str, times: Floats, kinds: Floats) -> Non
             f"{table.where((steps < 0).to_numpy())}. If each is the time since the row before, "
             "give time_between=True. If the rows are only out of order, give time_between=False."
         )
+
+
+def _is_numbered(table: Table) -> bool:
+    """Whether some column numbers each unit's rows in the order of the file."""
+    sample = profiles.sample(table)
+    place = pd.Series(sample.units.codes).groupby(sample.units.codes).cumcount().to_numpy()
+    columns = profiles.unused_holding(table, profiles.NUMBERS)
+    return any((profiles.trial_values(sample, name) == place + 1).all() for name in columns)
 
 
 def _sorted_by_label(table: Table, falls: pd.Series) -> bool:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 
 import numpy as np
+import pandas as pd
 
 from bayes_pm.display import quoted
 from bayes_pm.errors import InputError
@@ -26,27 +27,39 @@ def header_position(
     if not any(texts):
         raise InputError(f"There is no table at the top of {name}. Export the log again.")
     usual = np.median([len(row) for row in texts if row])
+    if usual == 1 and not any(map(score, head)):
+        # In a single column, the header is the last text above the first number.
+        first = next((n for n, row in enumerate(texts) if row and _is_figure(row[0])), 0)
+        if named := [row for row in range(first) if texts[row] and not _is_measure(texts[row][0])]:
+            return _after_title(named[-1], texts, name, reading)
 
     def spans_the_table(row: int) -> bool:
         # A title is narrower than the table, whatever words it has. A header may leave a column,
-        # such as an index, unnamed, but is then all names and has the records right below it.
-        below = next((len(cells) for cells in texts[row + 1 :] if cells), 0)
-        names = not any(re.fullmatch(r"[-\d.,:/ ]+", text) for text in texts[row])
+        # such as an index, unnamed, but is then all names.
+        names = not any(map(_is_figure, texts[row]))
         reach = max((n for n, cell in enumerate(head[row], 1) if cell_text(cell)), default=0)
-        nearly = names and len(texts[row]) >= max(usual / 2, 2) and below >= usual
-        return len(texts[row]) >= usual or (nearly and (reach >= below or score(head[row]) > 1))
+        nearly = names and len(texts[row]) >= max(usual / 2, 2)
+        return len(texts[row]) >= usual or (nearly and (reach >= usual or score(head[row]) > 1))
 
     wide = [row for row in range(len(head)) if spans_the_table(row)]
     at = max(wide, key=lambda row: (score(head[row]), -row))
+    # One usual word is too little to pass over an earlier row that is as wide.
+    is_weak = score(head[at]) < 2 and wide[0] < at
+    if is_weak and (len(texts[wide[0]]) < usual or len(texts[at]) <= max(map(len, texts[:at]))):
+        at = wide[0]
+    return _after_title(at, texts, name, reading)
+
+
+def _after_title(at: int, texts: list[list[str]], name: str, reading: Reading) -> int:
     if above := [" ".join(row)[:60] for row in texts[:at] if row]:
-        if score(head[at]) < 2 and wide[0] < at:
-            full = len(texts[wide[0]]) >= usual
-            if not full or len(texts[at]) <= max(map(len, texts[:at])):
-                return wide[0]
         reading.notes.ignored.append(
             f"Ignored the text above the header of {name}: {quoted(above)}."
         )
     return at
+
+
+def _is_figure(text: str) -> bool:
+    return bool(re.fullmatch(r"-?\d[-\d.,:/ ]*", text))
 
 
 def with_row_names(header: list[str], body: list[list[str]]) -> list[str]:
@@ -75,16 +88,21 @@ def fill_down(table: Table) -> None:
         table.keep(~headings)
 
 
-def _is_unit_of_measure(text: str) -> bool:
+def _is_measure(text: str) -> bool:
     word = text.casefold() if len(text) > 1 else text  # 'D' is more likely a unit's name
     return word in TIME_UNITS or bool(re.fullmatch(_MEASURE, text))
+
+
+def _ends_in_a_sum(cells: pd.DataFrame) -> bool:
+    numbers = cells.apply(pd.to_numeric, errors="coerce").astype(float)
+    return len(cells) > 2 and bool(np.isclose(numbers.iloc[:-1].sum(), numbers.iloc[-1]).any())
 
 
 def drop_non_records(table: Table) -> None:
     """Drop empty rows, and the totals, remarks and repeated headers of a printed report."""
     table.keep(table.cells.notna().any(axis=1).to_numpy() | table.overlong)
     cells = table.cells
-    if cells.shape[1] < 2 or not len(cells):
+    if not len(cells):
         return
     filled = cells.notna().sum(axis=1).to_numpy()
     wordy = [name for name in cells if cells[name].dtype.kind == "O"]
@@ -98,10 +116,11 @@ def drop_non_records(table: Table) -> None:
     total = lead.str.fullmatch(_TOTAL).to_numpy(copy=True)
     for name in wordy[1:]:
         total[total] = ~as_text(cells.loc[total, name]).str.contains("[A-Za-z]").to_numpy()
-    total &= (filled < cells.shape[1]) & (np.arange(len(cells)) >= len(cells) - 3)
+    total &= np.arange(len(cells)) >= len(cells) - 3
+    total &= (filled < cells.shape[1]) | (total[-1] and _ends_in_a_sum(cells))
     units = np.zeros(len(cells), dtype=bool)
     first = {name: text for name in cells if (text := cell_text(cells[name].iloc[0]))}
-    units[0] = bool(first) and all(map(_is_unit_of_measure, first.values()))
+    units[0] = bool(first) and all(map(_is_measure, first.values()))
     table.units_row = first if units[0] else {}
     kinds = {
         "a repeat of the header": repeated,

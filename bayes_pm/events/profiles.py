@@ -11,6 +11,7 @@ from bayes_pm.events import clocks, dates, durations
 from bayes_pm.events.account import Notes
 from bayes_pm.events.numbers import is_stated, looks_numeric, plain_text
 from bayes_pm.events.table import Mask, Table
+from bayes_pm.events.vocabulary import label_key
 
 DATES, TIMES_OF_DAY, NUMBERS, LABELS, TEXT, NOTHING = (
     "dates", "times of day", "numbers", "labels", "text", "nothing"
@@ -70,7 +71,10 @@ def has_repeats(table: Table) -> bool:
 def varying_units(table: Table, column: str, *, blanks_count: bool = False) -> Mask:
     """Return, for each unit, whether its rows differ in a column."""
     rows = np.ones(len(table), dtype=bool) if blanks_count else ~table.blank(column)
-    units, values = table.units.codes[rows], table.coded(column).codes[rows]
+    coded = table.coded(column)
+    if holds(table, column) == LABELS:  # 'North' and 'NORTH.' are one
+        coded = coded.respelt([label_key(text) for text in coded.texts])
+    units, values = table.units.codes[rows], coded.codes[rows]
     one_value = np.zeros(len(table.units.texts), dtype=np.intp)
     one_value[units] = values
     return np.bincount(units[values != one_value[units]], minlength=len(one_value)) > 0

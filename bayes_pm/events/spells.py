@@ -48,13 +48,14 @@ def _find_start(table: Table, time: str) -> str | None:
         if (length < 0).mean() > 0.1 or (length > 0).mean() <= 0.5 or (pause < 0).mean() > 0.1:
             continue
         # Work has a start and an end too, but does not begin just as the last work ended.
-        is_chain = (pause == 0).mean() >= 0.5
+        is_chain = bool((pause == 0).mean() >= 0.5)
         is_named = mentions(column, vocabulary.START_WORDS)
-        from_new = contents == profiles.NUMBERS and (rows["since"] == 0).any()
-        if is_named and (is_chain or from_new):
+        from_new = contents == profiles.NUMBERS and bool((rows["since"] == 0).any())
+        mostly_covered = length.sum() > pause.sum()
+        is_pair = is_named and mostly_covered and mentions(time, {"stop", "tstop", "exit"})
+        if is_named + is_chain + from_new > 1 or (is_pair and contents == profiles.NUMBERS):
             return column
         leaves_out = (pause > 0).any() or (contents == profiles.NUMBERS and _late(rows))
-        mostly_covered = length.sum() > pause.sum()
         if leaves_out and (is_chain or (is_named and (mostly_covered or (pause == 0).any()))):
             table.doubt(
                 column,

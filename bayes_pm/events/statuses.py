@@ -13,13 +13,14 @@ _WORDS = {  # the first that a status has decides, as in 'Closed - duplicate'
         "can canc cancel cancelled canceled void voided rejected deleted deletion dlfl dlt ncmp "
         "duplicate aborted abandoned withdrawn skipped missed storniert storno abgebrochen "
         "abgelehnt geloscht lovm annule annulee annullato cancelado cancelada anulado anulada "
-        "rechazado rechazada geannuleerd"
+        "rechazado rechazada geannuleerd vervallen annullata anulowane makulerad avbruten"
     ),
     _DONE: word_set(
         "close closed comp complete completed done finished teco clsd cnf resolved histedit "
         "executed performed fixed repaired erledigt abgeschlossen geschlossen fertig tabg termine "
         "terminee cloture cloturee ferme realise cerrado cerrada completado completada terminado "
-        "terminada finalizado finalizada realizado chiuso completato concluido concluida gereed"
+        "terminada finalizado finalizada realizado chiuso completato concluido concluida "
+        "gereed voltooid afgerond gesloten zakonczone klar avslutad fechado encerrado"
     ),
     _PENDING: word_set(
         "wappr appr approved wsch wmatl wpcond inprg open pending planned scheduled created crtd "
@@ -57,7 +58,7 @@ def not_done(table: Table, actions: Mask, failures: Mask) -> Mask:
 
 
 def _meaning(status: str) -> int:
-    parts = set(plain_words(status))
+    parts = {*plain_words(status), *plain_words(status.lower())}
     found = next((kind for kind, known in _WORDS.items() if parts & known), _UNKNOWN)
     if parts & _NEGATIONS:
         return _UNKNOWN if found in (_CANCELLED, _UNKNOWN) else _PENDING
@@ -127,7 +128,8 @@ def _undone_by(
         profiles.has_repeats(table) and profiles.is_fixed(table, column)
     )
     if unclear.any() and kept.sum() > 1 and not of_units:
-        example = coded.texts[is_clear if is_clear.any() else kept][: None if is_clear.any() else 1]
+        commonest = np.argmax(np.bincount(coded.codes[actions & coded.rows(kept)]))
+        example = coded.texts[is_clear if is_clear.any() else [commonest]]
         table.doubt(
             column,
             f"Orders with {column!r} {quoted(coded.texts[unclear])} were counted as done. If some "

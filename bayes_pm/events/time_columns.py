@@ -95,10 +95,17 @@ def _candidates(table: Table) -> list[str]:
     return actual if actual and set(actual) <= set(dates) else found
 
 
-def clock_columns(table: Table) -> list[str]:
+def _clock_columns(table: Table) -> list[str]:
     """Return the unused columns of times of day, as against durations that are spelt like them."""
     clocks = profiles.unused_holding(table, TIMES_OF_DAY)
     return [name for name in clocks if not mentions(name, _DURATIONS)]
+
+
+def possible_clocks(table: Table, date: str) -> list[str]:
+    """Return the unused columns that could be a date's time of day, by their cells or name."""
+    numbers = profiles.unused_holding(table, NUMBERS)
+    named = [n for n in numbers if _subject(n) == _subject(date) and not table.time_unit_of(n)]
+    return _clock_columns(table) + named
 
 
 def _subject(header: str) -> str:
@@ -111,7 +118,7 @@ def _clock_beside(table: Table, date: str) -> str | None:
     sample = profiles.sample(table)
     if sample.text(date).str.removesuffix(" 00:00:00").str.contains(":").any():
         return None
-    subject, clocks = _subject(date), clock_columns(table)
+    subject, clocks = _subject(date), _clock_columns(table)
     paired = [name for name in table.unused if _subject(name) == subject]
     paired = [name for name in paired if _is_spelt_as_clock(sample, name)]
     if paired:

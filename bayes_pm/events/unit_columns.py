@@ -16,6 +16,8 @@ _MEASURES = word_set("ea each pc pcs st stk l kg m mi std hur tag au le eur usd"
     vocabulary.TIME_UNITS
 )
 _NAME_PARTS = word_set("id no nr num number nummer code name loc location technischer platz")
+_ANY_NAME = word_set("name object objekt bezeichnung nom")
+_SPELL = word_set("entry exit start stop tstart tstop in out")
 _IDENTIFIER = r"[A-Za-z]+[-_/ .]?\d[\w\-/.]*|\d+[-_/]?[A-Za-z][\w\-/.]*"
 
 
@@ -190,16 +192,19 @@ def _has_one_name(table: Table) -> bool:
 
 def _could_be_unit(table: Table, column: str) -> bool:
     contents = profiles.holds(table, column)
+    if name_key(column) == "id" and table.unit_column is None:
+        # Life data has one row for each unit, from its entry to its exit.
+        return sum(mentions(name, _SPELL) for name in table.cells) > 1
     if contents in (profiles.DATES, profiles.TIMES_OF_DAY) or table.time_unit_of(column):
         return False
     cells = table.cells[column].dropna()
     if not 1 < cells.nunique() <= 0.75 * len(cells) or 2 * len(cells) < len(table):
         return False
-    if mentions(column, vocabulary.WORK_WORDS):
-        return False
-    if mentions(column, vocabulary.ASSET_WORDS):
-        return True
     misnamed = _holds_measures(table, table.unit_column or "")
+    if mentions(column, vocabulary.WORK_WORDS):
+        return misnamed and mentions(column, {"description"})
+    if mentions(column, vocabulary.ASSET_WORDS) or name_key(column) in _ANY_NAME:
+        return True
     if mentions(column, vocabulary.PLACE_WORDS):  # beside a unit, `separate_sites` asks about it
         return table.unit_column is None
     names = table.coded(column).texts

@@ -7,23 +7,16 @@ import pandas as pd
 
 from bayes_pm.arrays import Floats
 from bayes_pm.errors import InputError
-from bayes_pm.events import clocks, columns, labels, profiles, spells, unit_columns, vocabulary
+from bayes_pm.events import clocks, columns, labels, spells, unit_columns
+from bayes_pm.events.bounds import find_bounds
 from bayes_pm.events.covariates import covariate_values
 from bayes_pm.events.durations import unit_of
 from bayes_pm.events.files import open_table
 from bayes_pm.events.numbers import is_stated
 from bayes_pm.events.options import Reading, Source, as_list
 from bayes_pm.events.table import Table
-from bayes_pm.events.vocabulary import mentions
 
 FACTS = ("installed", "start", "end", "age")
-_AGE = vocabulary.word_set("age alter edad")
-_BOUNDS = {"start": vocabulary.START_WORDS, "end": vocabulary.END_WORDS}
-_MEANINGS = {
-    "installed": "when the unit was new",
-    "start": "when observation began",
-    "end": "when observation ended",
-}
 
 
 @dataclass(frozen=True)
@@ -71,7 +64,7 @@ def read_unit_facts(
     settled = {*places, *defaults}
     settled |= {fact for fact, kind in given_by_rows.items() if (records["kind"] == kind).any()}
     settled |= {"start"} if records["since"].notna().any() else set()
-    for fact, column in _facts_in_log(log_table, time, settled).items():
+    for fact, column in find_bounds(log_table, time, settled).items():
         places[fact] = log_table, column
 
     wanted = [] if units is None else [(units, name) for name in units.unused]
@@ -88,51 +81,6 @@ def read_unit_facts(
         units.close()
     frame = pd.DataFrame(known).reindex(columns=list(FACTS)).astype(float)
     return UnitFacts(frame, pd.DataFrame(covariates), defaults, listed)
-
-
-def _facts_in_log(table: Table, time: str, settled: set[str]) -> dict[str, str]:
-    """Take, or ask about, ignored columns that never change within a unit and bound its history.
-
-    Only that tells them from the start and end of the work, which a log has more often.
-    """
-    dated, repeats = bool(table.reading.dated), profiles.has_repeats(table)
-    contents = profiles.DATES if dated else profiles.NUMBERS
-    sample, found = profiles.sample(table), {}
-    for column in table.unused:
-        named = [fact for fact, known in _BOUNDS.items() if mentions(column, known)]
-        if mentions(column, _AGE) and (dated or not named) and not {"age", "installed"} & settled:
-            if profiles.holds(table, column) == profiles.NUMBERS and profiles.is_fixed(
-                table, column
-            ):
-                table.doubt(
-                    column,
-                    f"Column {column!r} was ignored, so units start as new or at an unknown age. "
-                    f"If it is their age when their clocks start, give age={column!r}.",
-                )
-            continue
-        if (dated and not repeats) or profiles.holds(table, column) != contents:
-            continue
-        if not (named or dated) or not profiles.is_fixed(table, column):
-            continue
-        lead = profiles.trial_values(sample, time) - profiles.trial_values(sample, column)
-        lead = lead[~np.isnan(lead)]
-        fits = {"start": lead.size and lead.min() >= 0, "end": lead.size and lead.max() <= 0}
-        if not lead.any():
-            continue
-        for fact in named or [fact for fact in fits if fits[fact]]:
-            is_usual = column in table.candidates(fact) and (repeats or fact == "start")
-            if fact in settled or fact in found:
-                continue
-            if is_usual and fits[fact]:
-                found[fact] = table.take(column, fact)
-            elif named or fact == "end" or "installed" not in settled:
-                option = fact if named or fact == "end" else "installed"
-                table.doubt(
-                    column,
-                    f"Column {column!r} has one value for each unit, and was ignored. If it is "
-                    f"{_MEANINGS[option]}, give {option}={column!r}.",
-                )
-    return found
 
 
 def _usual_column(table: Table, fact: str) -> str | None:

@@ -68,7 +68,8 @@ WORK_WORDS = ORDER_WORDS | word_set(
     "remarks reason source error alarm pm level grade quarter month week year period"
 )
 START_WORDS = word_set(
-    "start tstart begin beginn entry entered enter from von debut inicio desde truncation t0"
+    "start tstart begin beginn entry entered enter from von debut inicio desde truncation "
+    "agein timein"
 )
 END_WORDS = word_set(
     "end stop tstop exit until to bis ende fin hasta censor censoring followup futime retired "

@@ -10,6 +10,7 @@ import pandas as pd
 from bayes_pm.display import quoted
 from bayes_pm.errors import InputError
 from bayes_pm.events import labels, profiles, time_columns, vocabulary
+from bayes_pm.events.numbers import is_stated
 from bayes_pm.events.profiles import DATES, LABELS, NOTHING, NUMBERS, holds
 from bayes_pm.events.table import IGNORED_COLUMN, Table
 from bayes_pm.events.vocabulary import mentions, word_set
@@ -22,7 +23,8 @@ _TIMES = word_set("failure fail fault breakdown repair event time t date tbf ttf
 def _stem(header: str) -> str | None:
     """Return what ``Pump 1`` and ``Pump 2``, or ``A`` and ``B``, have in common."""
     numbered = _NUMBERED.fullmatch(header)
-    return numbered[1] if numbered and not _UNNAMED.fullmatch(header) else None
+    is_name = any(map(str.isalpha, header)) and not _UNNAMED.fullmatch(header)
+    return numbered[1] if numbered and is_name else None
 
 
 def _family(columns: list[str]) -> list[str]:
@@ -48,56 +50,71 @@ def _numbers_rows(table: Table, column: str) -> bool:
 def unfold(table: Table) -> Table:
     """Return the table with one record a row, which most tables have already."""
     options = table.reading.options
-    if options.wide is False or options.single_unit or not len(table):
-        return table
     # Asked for, it is asked of the log. A further table is unfolded only if it plainly is wide.
     asked = bool(options.wide) and table.option is None
     family = _family(table.unused)
-    given = [column for name in table.given("time") or () if (column := table.match(name))]
-    if not (asked or family or table.unit_column is None):
+    is_long = table.unit_column is not None and not (asked or family)
+    if is_long or options.wide is False or options.single_unit or not len(table):
         return table
+    given = [column for name in table.given("time") or () if (column := table.match(name))]
     times = given or [name for name in time_columns.usual_times(table) if name not in family]
+    if family and table.unit_column is None and holds(table, family[0]) != DATES:
+        times = times or profiles.unused_holding(table, DATES)
     others = [name for name in table.unused if name not in times and not _UNNAMED.fullmatch(name)]
-
-    if table.unit_column is not None:
-        stem = (_stem(family[0]) if family else None) or ""
-        if not times and (asked or mentions(stem, _TIMES)):
-            folded = [name for name in family or others if holds(table, name) != LABELS]
-            return _unfolded(table, folded, stem if time_columns.says_between(stem) else None)
-    elif times:
-        marked = [name for name in others if labels.share_known(table, name, blanks=False) > 0.5]
-        if asked or (_name_units(marked) and not table.given("event")):
-            counted = all(holds(table, name) in (NUMBERS, NOTHING) for name in others)
-            folded = [n for n in others if asked or n in marked or holds(table, n) == NOTHING]
-            return _unfolded(table, folded, "count" if counted else "event")
-        _doubt_siblings(table, times[0], others)
-    else:
-        folded = [name for name in others if holds(table, name) in (NUMBERS, DATES, NOTHING)]
-        folded = [name for name in folded if name in family or not _numbers_rows(table, name)]
-        if asked or (_name_units(folded) and _family(folded) in ([], folded)):
-            table.cells = table.cells[folded] if folded else table.cells
-            return _unfolded(table, folded, None)
+    if table.unit_column is None and times:
+        return _marks_by_unit(table, times[0], others, asked)
+    if table.unit_column is None:
+        return _times_by_unit(table, others, asked)
+    stem = (_stem(family[0]) if family else None) or ""
+    if not times and (asked or mentions(stem, _TIMES)):
+        folded = [name for name in family or others if holds(table, name) != LABELS]
+        return _unfolded(table, folded, stem if time_columns.says_between(stem) else None)
     if asked:
-        raise InputError(f"{table.name} has a unit and a time on each row. Leave out wide=True.")
+        raise InputError(f"Each row of {table.name} has a unit and a time. Leave out wide=True.")
+    return table
+
+
+def _times_by_unit(table: Table, columns: list[str], asked: bool) -> Table:
+    """Unfold a table in which each unit's column lists its times."""
+    family = _family(columns)
+    folded = [name for name in columns if holds(table, name) in (NUMBERS, DATES, NOTHING)]
+    folded = [name for name in folded if name in family or not _numbers_rows(table, name)]
+    if not (asked or (_name_units(folded) and _family(folded) in ([], folded))):
+        return table
+    if beside := [name for name in table.unused if name not in folded]:
+        table.reading.notes.ignored.append(f"Ignored the columns {quoted(beside)} of {table.name}.")
+    return _unfolded(replace(table, cells=table.cells.drop(columns=beside)), folded, None)
+
+
+def _marks_by_unit(table: Table, time: str, columns: list[str], asked: bool) -> Table:
+    """Unfold a table with a row for each time, and each unit's label or count in its column."""
+    marked = [name for name in columns if labels.share_known(table, name, blanks=False) > 0.5]
+    if asked or (_name_units(marked) and not table.given("event")):
+        counted = all(holds(table, name) in (NUMBERS, NOTHING) for name in columns)
+        folded = [n for n in columns if asked or n in marked or holds(table, n) == NOTHING]
+        return _unfolded(table, folded, "count" if counted else "event")
+    if table.reading.options.wide is None and not (marked or table.given("event")):
+        _doubt_siblings(table, time, columns)
     return table
 
 
 def _doubt_siblings(table: Table, time: str, others: list[str]) -> None:
-    """Warn if the column of times has equals, which would be the other units."""
-    siblings = [name for name in others if holds(table, name) == holds(table, time)]
-    if not siblings or not table.given("time") or table.reading.options.wide is not None:
+    """Warn of columns that look like units, beside a time column that may be one of them."""
+    family = _family([time, *others])
+    siblings = [name for name in family if name != time] if _name_units(family) else []
+    is_one = time in family and bool(siblings)
+    if not siblings and others and all(holds(table, n) == holds(table, time) for n in others):
+        values = [pd.Series(profiles.trial_values(table, name)) for name in (time, *others)]
+        ragged = any(column.isna().iloc[-1] for column in values)
+        is_one = ragged and all(column.dropna().is_monotonic_increasing for column in values)
+        siblings = others if is_one and table.given("time") else []
+    if not siblings:
         return
-    if time not in _family([time, *siblings]):
-        values = [pd.Series(profiles.trial_values(table, name)) for name in (time, *siblings)]
-        ragged = any(column.isna().any() for column in values)
-        rising = all(column.dropna().is_monotonic_increasing for column in values)
-        if not (ragged and rising and len(siblings) == len(others)):
-            return
     for name in siblings:
         table.take(name, IGNORED_COLUMN)
     table.reading.notes.doubt(
         f"Only {time!r} was read, and not {quoted(siblings)}. If each column is a unit, give "
-        "wide=True and leave out time=. If not, give wide=False."
+        f"wide=True{' and leave out time=' * is_one}. If not, give wide=False."
     )
 
 
@@ -109,8 +126,14 @@ def _unfolded(table: Table, folded: list[str], title: str | None) -> Table:
     title = title or ("date" if holds(table, filled[0]) == DATES else "time")
     rest = table.cells.drop(columns=folded)
     by_column = table.unit_column is None
+    # 'NA' pads a short history, but within one it is a time that is missing.
+    stated = pd.DataFrame({name: is_stated(table.cells[name]) for name in filled}, rest.index)
+    if title not in ("event", "count"):
+        stated = stated[::-1].cummax()[::-1] if by_column else stated.T[::-1].cummax()[::-1].T
     pieces = [
-        rest.assign(**{title: table.cells[name]}, **({"unit": name} if by_column else {}))
+        rest.assign(**{title: table.cells[name]}, **({"unit": name} if by_column else {}))[
+            stated[name]
+        ]
         for name in filled
     ]
     cells = pd.concat(pieces).dropna(subset=title)

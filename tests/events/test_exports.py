@@ -88,6 +88,7 @@ LAID_OUT = {
     "index under a title": "Export of orders\n\n" + FRAME.to_csv(sep=";"),
     "two unnamed levels": FRAME.set_axis(pd.MultiIndex.from_product([["x"], range(5)])).to_csv(),
     "row names of R": FRAME.set_axis(range(1, 6)).to_csv(index_label=False),
+    "index and a row of units": FRAME.to_csv().replace("\n", "\n,,-,\n", 1),
     "unnamed remarks": CLEAN.replace("\n", ",seen\n").replace("event,seen", "event,"),
     "box": ruled("|", "+------+------+-------+"),
     "markdown": ruled("|", "|:---|---:|---|"),
@@ -100,6 +101,13 @@ LAID_OUT = {
 @pytest.mark.parametrize("layout", LAID_OUT)
 def test_the_table_is_found_in_any_layout(read, assert_same, layout):
     assert_same(read(LAID_OUT[layout]), read(CLEAN))
+
+
+def test_a_single_column_and_a_full_row_of_totals(read, counts):
+    text = "Pump report\n\nDays between stops\n-\n4\n3\n```\n"
+    assert counts(read(text, failures_only=True)) == (1, 2, 0, 7)
+    assert counts(read("unit,days\nA,4\nB,3\nTotal,7\n", failures_only=True)) == (2, 2, 0, 7)
+    assert read("unit,days\nA,4\nB,3\nTotal,8\n", failures_only=True).n_units == 3
 
 
 def test_an_index_beside_unusual_names(read, counts):
@@ -220,6 +228,7 @@ def test_leaving_out_much_of_a_log_is_never_offered_and_is_doubted(read, doubted
     ("text", "options"),
     [
         ("A,B\n5,7\n9,\n", {}),
+        ("A,B\n5,7\n9,NA\n", {}),
         ("Failure no;Pump #1 (h);Pump #2 (h)\n1;5;7\n2;9;\n", {}),
         (",North pump,South pump\n0,5,7\n1,9,\n", {}),
         ("Castor,Pollux\n5,7\n4,\n", {"wide": True, "time_between": True}),
@@ -234,6 +243,14 @@ def test_records_side_by_side(read, text, options):
     log = read(text, **{"failures_only": True} | options)
     assert log.events.groupby("unit")["time"].agg(list).tolist() == [[5, 9], [7]]
     assert log.n_cm == 3
+
+
+@pytest.mark.parametrize("cells", [("x", ""), ("1", "0")])
+def test_marks_in_a_column_for_each_unit_are_doubted(doubted, follow, rows, cells):
+    text = "day,M1,M2\n5,{0},{1}\n7,{1},{0}\n20,{0},{0}\n".format(*cells)
+    _, doubt = doubted(text, "not 'M1', 'M2'", failures_only=True)
+    log = follow(text, doubt, "If each", failures_only=True)
+    assert [row[:2] for row in rows(log)] == [("M1", 5), ("M1", 20), ("M2", 7), ("M2", 20)]
 
 
 def test_a_wide_table_is_never_cut_to_one_unit(read, doubted, follow):

@@ -47,10 +47,11 @@ def test_spells_as_dates_and_with_ignored_rows(counts):
 
 
 def test_spells_under_other_names_are_doubted(doubted, follow):
-    frame = SPELLS.set_axis(["id", "a", "time", "status"], axis=1).drop([1, 3])
-    frame.loc[5] = ("A", 60, 70, 0)
+    frame = SPELLS.set_axis(["id", "a", "time", "status"], axis=1)
+    assert bpm.read_log(frame, **CODES).exposure == 80
+    frame = frame.drop(1).replace({"a": {0: 5}})
     _, doubt = doubted(frame, "'a' was ignored", **CODES)
-    assert follow(frame, doubt, "If so", **CODES).exposure == 75
+    assert follow(frame, doubt, "If so", **CODES).exposure == 70
 
 
 def test_the_start_and_end_of_the_work_are_not_the_time_at_risk(read):
@@ -117,6 +118,17 @@ def test_rows_in_another_order_raise_no_doubt(read, body):
     assert read(f"unit,time,event\n{body}\n").exposure == 49
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "unit,Failure no,hours,event\nA,1,50,CM\nB,1,4,CM\nA,2,20,CM\nB,2,40,CM\nA,3,30,CM\n",
+        "unit,hours,event\nA,50,CM\nA,20,CM\nA,30,CM\nA,90,END\n",
+    ],
+)
+def test_other_signs_of_order_raise_the_doubt(doubted, text):
+    doubted(text, "time_between=True")
+
+
 def test_times_between_that_only_grow_are_doubted(doubted, follow):
     text = "tbf\n" + "".join(f"{10 * n}\n" for n in range(1, 9))
     _, doubt = doubted(text, "only ever grow", failures_only=True)
@@ -163,6 +175,10 @@ def test_an_unclear_time_of_day_is_doubted_and_a_faulty_one_refused(read, doubte
     text += "2021-01-22,CM,18:00,18:30\n"
     log, doubt = doubted(text, "merged though their 'Called' differs")
     assert (log.n_cm, follow(text, doubt, "If that is").n_cm) == (1, 2)
+    digits = (
+        "Start date,Start time,event\n2021-01-05,710,CM\n2021-01-09,600,CM\n2021-01-09,1800,CM\n"
+    )
+    assert follow(digits, doubted(digits, "merged though")[1], "If that is").n_cm == 2
     with pytest.raises(bpm.InputError, match=r"Line 4.*'late'.*no time of day"):
         read(text.replace("18:00", "late"), time=["Date", "Called"])
     with pytest.raises(bpm.InputError, match=r"time=\['Date', 'Called'\]"):

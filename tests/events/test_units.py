@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import bayes_pm as bpm
-from bayes_pm.inference.covariates import design_terms
+from bayes_pm.inference.spec.covariates import design_terms
 
 pytestmark = pytest.mark.filterwarnings("error::bayes_pm.BayesPMWarning")
 
@@ -78,10 +78,16 @@ def test_an_age_that_never_changes_is_not_the_time(doubted, follow):
     text = "unit,Age (years),Reported,event\n" + "".join(
         f"{unit},{age},2021-01-{day},CM\n" for unit, age in ("A2", "B4") for day in (11, 15, 21)
     )
-    log, doubt = doubted(text, "If it is their age")
+    log, doubt = doubted(text, "the unit's age")
     assert (log.n_cm, log.exposure) == (4, 20)
-    assert follow(text, doubt, "If it is their age").units["age"].tolist() == [730.5, 1461]
+    assert follow(text, doubt, "If it is").units["age"].tolist() == [730.5, 1461]
     doubted(text, "never changes within a unit", time="Age (years)")
+
+
+def test_life_data_with_a_row_for_each_unit_is_doubted(doubted, follow, counts):
+    text = "id,entry,exit,event\n1,2,5,CM\n2,20,30,CM\n3,30,40,END\n"
+    _, doubt = doubted(text, "'id' holds")
+    assert counts(follow(text, doubt, "If those")) == (3, 2, 0, 23)
 
 
 def with_covariate(values):

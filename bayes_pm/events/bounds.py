@@ -53,7 +53,7 @@ def _suggested_fact(table: Table, column: str, time: str) -> tuple[str | None, b
     on_the_clock = contents == profiles.DATES if dated else named and contents == profiles.NUMBERS
     if not (on_the_clock and profiles.is_fixed(table, column)):
         return None, False
-    sample, repeats = profiles.sample(table), profiles.has_repeats(table)
+    sample, repeats = profiles.sample(table), not profiles.is_fixed(table, time)
     lead = profiles.trial_values(sample, time) - profiles.trial_values(sample, column)
     lead = lead[~np.isnan(lead)]
     if not lead.any() or (dated and not repeats and np.median(np.abs(lead)) <= _LONGEST_JOB):

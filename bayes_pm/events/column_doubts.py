@@ -114,7 +114,8 @@ def _doubt_sums(table: Table, column: str, times: Floats) -> None:
 def _doubt_order(table: Table, column: str, times: Floats, kinds: Floats) -> None:
     """Warn of times that go up and down in a file that is otherwise in order."""
     options, units = table.reading.options, table.units.codes
-    if options.time_between is not None or options.pm_table is not None:
+    is_reordered = not table.cells.index.is_monotonic_increasing  # as a shuffled DataFrame shows
+    if options.time_between is not None or options.pm_table is not None or is_reordered:
         return
     if mentions(column, _CUMULATIVE) and not mentions(column, _INTERVAL):
         return

@@ -5,7 +5,7 @@ import pandas as pd
 
 from bayes_pm.events import clocks, profiles, vocabulary
 from bayes_pm.events.profiles import holds
-from bayes_pm.events.table import Table
+from bayes_pm.events.table import Table, is_much
 from bayes_pm.events.vocabulary import mentions
 
 ROLE = "start of the time at risk"
@@ -41,7 +41,7 @@ def _find_start(table: Table, time: str) -> str | None:
     until = profiles.trial_values(sample, time) if candidates else np.empty(0)
     for column in candidates:
         rows = profiles.in_time_order(sample, until, since=profiles.trial_values(sample, column))
-        if 2 * len(rows) <= len(sample) or not profiles.steps(rows, "since").abs().gt(0).any():
+        if is_much(len(sample) - len(rows), len(sample)) or not profiles.steps(rows, "since").abs().gt(0).any():
             continue
         length = rows["time"] - rows["since"]
         pause = (profiles.steps(rows, "time") - length).round(9).dropna()

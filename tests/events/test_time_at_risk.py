@@ -129,6 +129,11 @@ def test_other_signs_of_order_raise_the_doubt(doubted, text):
     doubted(text, "time_between=True")
 
 
+def test_a_shuffled_frame_raises_no_doubt(stubs):
+    shuffled = stubs.to_frame().sample(frac=1, random_state=1)
+    assert bpm.read_log(shuffled).fingerprint == stubs.fingerprint
+
+
 def test_times_between_that_only_grow_are_doubted(doubted, follow):
     text = "tbf\n" + "".join(f"{10 * n}\n" for n in range(1, 9))
     _, doubt = doubted(text, "only ever grow", failures_only=True)

@@ -1,7 +1,6 @@
 """The ``bayes-pm`` command. It imports the rest of the package only once it has work to do."""
 
 import ast
-import contextlib
 import dataclasses
 import functools
 import inspect
@@ -10,6 +9,7 @@ import shlex
 import sys
 import warnings
 from collections.abc import Callable
+from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -116,7 +116,7 @@ def _in_flags(message: str) -> str:
             return f"--{'no-' * (value == 'False')}{name}"
         items = re.findall(_QUOTED, value) or ["..."]
         if value.startswith("{"):
-            with contextlib.suppress(ValueError, SyntaxError):
+            with suppress(ValueError, SyntaxError):
                 items = [
                     shlex.quote(f"{key}={item}")
                     for key, some in ast.literal_eval(value).items()
@@ -245,11 +245,7 @@ def sensitivity(
     from multiprocessing import get_context
 
     _check_output(output)
-    pool = (
-        ProcessPoolExecutor(workers, get_context("spawn"))
-        if workers > 1
-        else contextlib.nullcontext()
-    )
+    pool = ProcessPoolExecutor(workers, get_context("spawn")) if workers > 1 else nullcontext()
     with pool as executor:
         findings = bpm.sensitivity.run_file(
             study, executor=executor, checkpoint=checkpoint, random_seed=seed, progressbar=not quiet

@@ -73,12 +73,7 @@ class Assembly:
         last = (last - origin) / self.scale
         self._note_units(last == 0, "No time passes under observation for {}.")
         gaps = self._gaps(origin, start, last, actions)
-        if "end" in self.facts.defaults and (self.reading.dated or options.end == "last"):
-            begin = np.clip(np.nan_to_num(start - origin) / self.scale, 0, None)
-            horizon = np.minimum((self.records["time"].max() - origin) / self.scale, last)
-            unseen = self.names.isin(gaps.loc[gaps["start"] > 0, "unit"])
-            assumed = self._lacks_end() & ~unseen
-            doubt_retirement(self.names, actions, begin, horizon, assumed, self.reading)
+        self._doubt_common_end(actions, gaps, origin, start, last)
         if last.any():
             doubt_no_failure(actions, self.reading)
 
@@ -177,10 +172,19 @@ class Assembly:
     def _per_unit(self, rows: pd.DataFrame, column: str = "time", how: str = "min") -> Floats:
         return rows.groupby("unit")[column].agg(how).reindex(range(len(self.names))).to_numpy()
 
-    def _lacks_end(self) -> Mask:
-        """Return which units have no end of their own."""
-        recorded = self._per_unit(self.records[self.records["kind"] == END])
-        return np.isnan(recorded) & self.facts.known["end"].reindex(self.names).isna().to_numpy()
+    def _doubt_common_end(
+        self, actions: pd.DataFrame, gaps: pd.DataFrame, origin: Floats, start: Floats, last: Floats
+    ) -> None:
+        """Look for retired units among those whose end is the one that the option gives to all."""
+        is_calendar = self.reading.dated or self.reading.options.end == "last"
+        if "end" not in self.facts.defaults or not is_calendar:
+            return
+        own = self.records[self.records["kind"].isin([END, WATCHED])]
+        assumed = np.isnan(self._per_unit(own)) & self.facts.known["end"].reindex(self.names).isna()
+        assumed &= ~self.names.isin(gaps.loc[gaps["start"] > 0, "unit"])
+        begin = np.clip(np.nan_to_num(start - origin) / self.scale, 0, None)
+        horizon = np.minimum((self.records["time"].max() - origin) / self.scale, last)
+        doubt_retirement(self.names, actions, begin, horizon, assumed.to_numpy(), self.reading)
 
     def _to_close_of_day(self, end: Floats) -> Floats:
         """Let an end that is a date, with no time of day, take in the records of that day."""

@@ -35,11 +35,13 @@ def header_position(
 
     def spans_the_table(row: int) -> bool:
         # A title is narrower than the table, whatever words it has. A header may leave a column,
-        # such as an index, unnamed, but is then all names.
+        # such as an index, unnamed, but is then all names, with records below it.
         names = not any(map(_is_figure, texts[row]))
         reach = max((n for n, cell in enumerate(head[row], 1) if cell_text(cell)), default=0)
         nearly = names and len(texts[row]) >= max(usual / 2, 2)
-        return len(texts[row]) >= usual or (nearly and (reach >= usual or score(head[row]) > 1))
+        below = next((cells for cells in texts[row + 1 :] if len(cells) >= usual), [])
+        heads_records = any(map(_is_figure, below)) and (reach >= usual or score(head[row]) > 1)
+        return len(texts[row]) >= usual or (nearly and heads_records)
 
     wide = [row for row in range(len(head)) if spans_the_table(row)]
     at = max(wide, key=lambda row: (score(head[row]), -row))
@@ -59,7 +61,7 @@ def _after_title(at: int, texts: list[list[str]], name: str, reading: Reading) -
 
 
 def _is_figure(text: str) -> bool:
-    return bool(re.fullmatch(r"-?\d[-\d.,:/ ]*", text))
+    return bool(re.match(r"-?\d", text))
 
 
 def with_row_names(header: list[str], body: list[list[str]]) -> list[str]:

@@ -34,14 +34,8 @@ def read_records(table: Table, found: Columns, conditions: selection.Conditions)
     named_units = table.units.texts
     selection.keep_records(table, conditions, event, labels.boundary_labels(reading.options))
 
-    if (
-        event
-        and table.unit_column
-        and reading.options.other == reading.options.bad_rows == "refuse"
-    ):
-        nameless = table.blank(table.unit_column)
-        if (~nameless & table.blank(event) & np.roll(nameless, -1)).any():  # a group's heading
-            _set_aside_nameless(table, table.unit_column)
+    if event is not None:
+        _refuse_group_headings(table, event)
     records = _kinds(table, found)
     kinds = records["kind"].to_numpy()
     undone = statuses.not_done(table, kinds < labels.END, kinds == labels.CM)
@@ -89,6 +83,15 @@ def _kinds(table: Table, found: Columns) -> pd.DataFrame:
         named = named.map(labels.pm_type_names(named.unique().tolist())).where(named != "")
         records["pm_type"] = named.astype("str").fillna(records["pm_type"])
     return records
+
+
+def _refuse_group_headings(table: Table, event: str) -> None:
+    """Blame the missing names, and not the missing label, where a row only names those below."""
+    options, column = table.reading.options, table.unit_column
+    if column is not None and options.other == options.bad_rows == "refuse":
+        nameless = table.blank(column)
+        if (~nameless & table.blank(event) & np.roll(nameless, -1)).any():
+            _set_aside_nameless(table, column)
 
 
 def _set_aside_nameless(table: Table, column: str) -> None:

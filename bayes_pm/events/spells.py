@@ -41,7 +41,10 @@ def _find_start(table: Table, time: str) -> str | None:
     until = profiles.trial_values(sample, time) if candidates else np.empty(0)
     for column in candidates:
         rows = profiles.in_time_order(sample, until, since=profiles.trial_values(sample, column))
-        if is_much(len(sample) - len(rows), len(sample)) or not profiles.steps(rows, "since").abs().gt(0).any():
+        if (
+            is_much(len(sample) - len(rows), len(sample))
+            or not profiles.steps(rows, "since").abs().gt(0).any()
+        ):
             continue
         length = rows["time"] - rows["since"]
         pause = (profiles.steps(rows, "time") - length).round(9).dropna()

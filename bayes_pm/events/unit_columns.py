@@ -31,8 +31,7 @@ def find_unit(table: Table, known: pd.Index | None = None) -> None:
     named = table.candidates("unit")
     assets = [name for name in table.unused if name not in named and _names_an_asset(name)]
     assets = [name for name in assets if table.cells[name].nunique() > 1]
-    real = [name for name in named if not _holds_measures(table, name)]
-    if assets and known is None and all(table.cells[name].nunique() == 1 for name in real):
+    if assets and all(_holds_measures(table, name) for name in named):
         named = assets
     exact = [name for name in named if name_key(name) == "unit"]
     if exact:
@@ -44,7 +43,7 @@ def find_unit(table: Table, known: pd.Index | None = None) -> None:
     named = named or [name for name in ids if not table.cells[name].is_unique]
     if known is not None and not any(_shows(table, name, known) for name in named):
         named = [name for name in table.unused if _shows(table, name, known, 0.9)] or named
-    table.unit_column = table.only(named or assets, "unit")
+    table.unit_column = table.only(named, "unit")
 
 
 def _shows(table: Table, column: str, known: pd.Index, share: float = 0.0) -> bool:
@@ -62,9 +61,8 @@ def _names_an_asset(header: str) -> bool:
     whole = "".join(plain_words(header))
     if any(character.isdigit() for character in header):
         return False  # 'Pump 1' is one asset, and names none
-    return whole in vocabulary.ASSET_WORDS or (
-        len(parts) == 1 and mentions(parts[0], vocabulary.ASSET_WORDS)
-    )
+    known = vocabulary.ASSET_WORDS - vocabulary.UNIT_OR_PART_WORDS
+    return whole in known or (len(parts) == 1 and mentions(parts[0], known))
 
 
 def _holds_measures(table: Table, column: str) -> bool:

@@ -46,10 +46,10 @@ DATE_WORDS = word_set("date datetime timestamp datum fecha")
 COST_PARTS = word_set("labor labour material materials part parts spares service contractor other")
 
 # Compared by `mentions`. They only suggest a role: what the column holds has to bear it out.
-ASSET_WORDS = (UNIT_WORDS - {"unit"}) | word_set(
+UNIT_OR_PART_WORDS = word_set("compressor crane generator motor boiler registration tail")
+ASSET_WORDS = (UNIT_WORDS - {"unit"} | UNIT_OR_PART_WORDS) | word_set(
     "functional floc funcloc functloc tplnr equnr technischerplatz anlage maschine fahrzeug gerat "
-    "equipo maquina activo vehiculo equipement vehicule macchina equipamento vin registration "
-    "compressor crane generator motor boiler locomotive tail"
+    "equipo maquina activo vehiculo equipement vehicule macchina equipamento vin locomotive"
 )
 SITE_WORDS = word_set(
     "site plant facility factory mill mine farm windfarm park org company werk standort usine "

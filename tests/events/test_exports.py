@@ -115,6 +115,10 @@ def test_an_index_beside_unusual_names(read, counts):
     with pytest.raises(bpm.InputError, match="'Who', 'When', 'What'"):
         read(text)
     assert counts(read(text, unit="Who", time="When")) == (2, 2, 1, 26)
+    assert (
+        read("Orders,,Printed today\nWhat,When,Why\nx,5,y\n", time="When", failures_only=True).n_cm
+        == 1
+    )
 
 
 def test_a_sign_after_an_amount(read):

@@ -19,7 +19,7 @@ def two_machines(header, first, second):
     [
         ("Unit,Technischer Platz", "STD,K1", "STD,K2"),
         ("FLOC,Unit", "K1,h", "K2,min"),
-        ("System,Máquina", "SAP,K1", "SAP,K2"),
+        ("Máquina", "K1", "K2"),
         ("Fahrzeug-Nr", "K1", "K2"),
     ],
 )
@@ -63,6 +63,11 @@ def test_one_name_in_two_places_is_doubted(read, doubted, follow, place):
 @pytest.mark.parametrize("other", ["Technician", "Failure mode", "Component"])
 def test_what_describes_the_work_is_no_site(read, other):
     assert read(two_machines(f"{other},Asset", "N,7", "S,7")).n_units == 1
+
+
+@pytest.mark.parametrize("header", ["Equipment,Functional location", "Remark,Motor"])
+def test_a_column_that_may_name_a_part_is_only_doubted(doubted, header):
+    assert doubted(two_machines(header, "P,K1", "P,K2"), "holds 'K1', 'K2'")[0].n_units == 1
 
 
 def test_several_columns_name_the_unit_in_every_table(read):

@@ -82,8 +82,7 @@ def _log_evidence(
     scores = rng.normal(size=(len(free), len(structure.parameters)))  # a fixed one's is its prior
     scores[:, structure.is_free] = free
     level, error = bridged_evidence(LogPosterior(structure, omit), scores, rng)
-    assert structure.log is not None
-    failures = (structure.log.intervals.failed & ~omit).sum()
+    failures = (structure.intervals.failed & ~omit).sum()
     return level - failures * np.log(structure.time_scale), error
 
 

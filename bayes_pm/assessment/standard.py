@@ -110,7 +110,14 @@ def identities(fit: Fit) -> tuple[Hashable, Hashable]:
         else effect
         for position, effect in enumerate(process.effects)
     ]
-    common = model.baseline, model.covariates, model.frailty, model.initial_age, model.pm_order
+    common = (
+        model.baseline,
+        model.covariates,
+        model.frailty,
+        model.initial_age,
+        model.pm_order,
+        process.terms,
+    )
 
     unseen = [] if model.pm_order else unseen_effects(structure)
     seen = {k: effect for k, effect in enumerate(effects) if k not in unseen}

@@ -47,9 +47,7 @@ class LogPosterior:
         self.data = structure.data(unitless=True)
         self.latent_places = latent_places(structure)
         self.size = max([len(structure.parameters), *(p.stop for p in self.latent_places.values())])
-        assert structure.log is not None
-        failed = structure.log.intervals.failed
-        self.failures = int((failed if omit is None else failed & ~omit).sum())
+        self.failures = self.likelihood.failures
 
     @cached_property
     def tables(self) -> Floats:

@@ -38,14 +38,27 @@ class Model(ModelSpec):
         `by_group`. The rest get weakly informative defaults, scaled from the log.
     covariates : sequence of str, optional
         Columns of ``log.covariates`` that multiply the intensity by ``exp(coef·x)``.
-    frailty : bool
-        Give each unit an unobserved lognormal multiplier of the intensity, with mean 1.
+    frailty : bool, "gamma" or "drifting"
+        Give each unit an unobserved multiplier of the intensity, with mean 1. ``True`` makes it
+        lognormal and samples it. ``"gamma"`` integrates it out, which is far quicker, and has
+        ``frailty_sd``. ``"drifting"`` also forgets it over a time ``frailty_memory``.
     initial_age : float, PreliZ distribution or "stationary", optional
         The virtual age at time 0 of units whose age the log does not give. By default they are
         new. ``"stationary"`` is the long-run age under Weibull ``kijima2`` repairs.
     pm_order : sequence of str, optional
         Types of PM from weakest to strongest. Each one's rho then closes a share
         ``rho_pm_<type>_gain`` of the distance from the one before it to 1.
+    background : bool
+        Add failures at a constant rate ``background``, which no maintenance prevents.
+    after_cm, after_pm : bool
+        Let a repair, or a PM, bring ``extra_cm`` or ``extra_pm`` further failures, after a mean
+        time ``extra_time_cm`` or ``extra_time_pm``. Only the last action of each kind counts.
+    findings : bool
+        Take a repair at the time of a PM as found by that PM, and as no failure. A PM finds
+        ``warning_time`` times the intensity just before it, on average.
+    swing : bool or float
+        Give each year, or each period of this length, a factor that the whole fleet shares. Its
+        logarithm has the standard deviation ``swing_sd``.
 
     Examples
     --------

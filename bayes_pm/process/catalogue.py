@@ -27,6 +27,7 @@ from bayes_pm.process.effects.intensity_reduction import (
 )
 from bayes_pm.process.effects.renewal import geometric, gfrr, perfect
 from bayes_pm.process.parameter import Bounds, Parameter
+from bayes_pm.process.terms.terms import KINDS as TERM_KINDS
 
 BASELINES: Mapping[str, Baseline] = {
     baseline.name: baseline
@@ -104,5 +105,7 @@ def kind_named(name: str, must_rise: bool = False) -> tuple[Parameter, Bounds] |
     for baseline in BASELINES.values():
         if name in baseline.parameters:
             return baseline.parameters[name], baseline.bounds_of(name, must_rise)
-    kind = {"rho": RHO, "theta": THETA, "eta": ETA}.get(name.partition("_")[0])
+    kinds = {"rho": RHO, "theta": THETA, "eta": ETA, **TERM_KINDS}
+    symbols = [symbol for symbol in kinds if f"{name}_".startswith(f"{symbol}_")]
+    kind = kinds[max(symbols, key=len)] if symbols else None
     return None if kind is None else (kind, kind.bounds)

@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from bayes_pm.arrays import Floats, Integers
-from bayes_pm.events.intervals import CM, FIRST_PM, NO_ACTION, REPLACE
+from bayes_pm.events.intervals import CM, FIRST_PM, NO_ACTION, REPLACE, Intervals
 from bayes_pm.events.log import EventLog
 from bayes_pm.parallel import in_threads
 from bayes_pm.process.baselines.curve import MOST_PARAMETERS
@@ -16,11 +16,16 @@ from bayes_pm.process.compiled.state import STATE_SIZE
 from bayes_pm.process.effects.action import MOST_QUALITIES
 from bayes_pm.process.effects.renewal import perfect
 from bayes_pm.process.kernels import likelihood, tape
+from bayes_pm.process.kernels.tape import blank_tape
+from bayes_pm.process.kernels.term_scoring import TermScorer
 from bayes_pm.process.process import Process
+from bayes_pm.process.terms.condition import CONDITION_SIZE, Levels
+from bayes_pm.process.terms.in_logs import FINDING, calendar_of
 
-Level = Literal["shared", "unit", "action"]
+Level = Literal["shared", "unit", "action", "period"]
 
 UNIT_EXTRAS = ("log_multiplier", "initial_age")
+SWING = "swing"  # the factor of each period
 # Sums are taken block by block in a fixed order, so the number of threads cannot change them.
 _BLOCK = 50_000
 _QUANTITIES = {
@@ -34,33 +39,64 @@ _QUANTITIES = {
 def effect_positions(process: Process, log: EventLog) -> Integers:
     """Return, for each interval, the position in ``process.effects`` of what ends it.
 
-    That is −1 for no action, and one past the last effect for a replacement.
+    That is −1 for no action or a finding, and one past the last effect for a replacement.
     """
-    actions = [NO_ACTION, CM, *range(FIRST_PM, FIRST_PM + len(log.pm_types)), REPLACE]
+    actions = [FINDING, NO_ACTION, CM, *range(FIRST_PM, FIRST_PM + len(log.pm_types)), REPLACE]
     lookup = np.empty(len(actions), dtype=np.int64)
-    lookup[actions] = -1, 0, *map(process.pm_position, log.pm_types), len(process.effects)
-    return lookup[log.intervals.action]
+    lookup[actions] = -1, -1, 0, *map(process.pm_position, log.pm_types), len(process.effects)
+    return lookup[process.read(log.intervals).action]
 
 
 def action_table(process: Process, slots: Mapping[str, Any], positions: Integers) -> Integers:
     """Describe actions with these effects. ``slots`` places each quality in the pool."""
     effects = [
-        (e.code, e.memory, e.reads_hazard, k == 0, e.forgets_age, *[-1] * MOST_QUALITIES)
+        (
+            e.code,
+            e.memory,
+            e.reads_hazard,
+            k == 0,
+            e.forgets_age,
+            k == len(process.effects),
+            *[-1] * (2 + MOST_QUALITIES),
+        )
         for k, e in enumerate([*process.effects, perfect])
     ]
     table = np.array(effects, dtype=np.int64)[positions]
     for name, symbol, position in process.qualities():
         column = tape.QUALITY_SLOTS + process.effects[position].place_of(symbol)
         table[positions == position, column] = slots[name]
+    for name, symbol, position in process.terms.of_actions(process.suffixes):
+        column = tape.EXTRA_SLOT if symbol == "extra" else tape.EXTRA_TIME_SLOT
+        table[positions == position, column] = slots[name]
     return table
 
 
 def unit_table(process: Process, slots: Mapping[str, Any]) -> Integers:
     """Describe the units; one row does if every slot is a single number."""
-    names = [*UNIT_EXTRAS, *process.baseline.parameters]
-    columns = [process.baseline.code, *(slots.get(name, -1) for name in names)]
+    columns = [process.baseline.code, *(slots.get(name, -1) for name in UNIT_EXTRAS)]
+    columns += [any(isinstance(called, TermScorer) for called in process.called)]
+    own = process.terms.kinds(process.suffixes)
+    columns += [slots[name] if name in own else -1 for name in Levels._fields]
+    columns += [slots[name] for name in process.baseline.parameters]
     columns += [-1] * (tape.PARAMETER_SLOTS + MOST_PARAMETERS - len(columns))
     return np.column_stack(np.broadcast_arrays(*columns)).astype(np.int64)
+
+
+def _inspections(intervals: Intervals) -> Floats:
+    """What the PM that ends each row found, or 0. A second PM at one time finds nothing more."""
+    clean = (intervals.action >= FIRST_PM) & (intervals.width > 0) & intervals.scored
+    return np.select([intervals.action == FINDING, clean], [tape.FOUND, tape.NOTHING_FOUND], 0.0)
+
+
+class Ends(NamedTuple):
+    """Where histories leave their units, with a row for each."""
+
+    states: Floats
+    pieces: Floats
+    conditions: Floats
+
+    def of(self, units: Integers) -> "Ends":
+        return Ends(*(table[units] for table in self))
 
 
 def rounded(values: ArrayLike) -> Floats:
@@ -78,7 +114,8 @@ class LogLikelihood:
     log : EventLog
     levels : mapping, optional
         Parameters with a value for each ``"unit"`` or each ``"action"`` of their effect. Naming
-        ``log_multiplier`` or ``initial_age`` here adds it to the parameters.
+        ``log_multiplier``, ``initial_age`` or ``swing`` here adds it to the parameters; the last
+        has a value for each ``"period"``.
     time_scale : float, optional
         Measure time in multiples of this; parameters must then be in that unit too.
     omit : array of bool, optional
@@ -95,9 +132,12 @@ class LogLikelihood:
         omit: NDArray[np.bool_] | None = None,
     ) -> None:
         levels = levels or {}
-        intervals = log.intervals
+        intervals = process.read(log.intervals)
         self.process, self.n_units = process, log.n_units
-        self.names = (*process.parameter_names, *(name for name in UNIT_EXTRAS if name in levels))
+        self.names = (
+            *process.parameter_names,
+            *(name for name in (*UNIT_EXTRAS, SWING) if name in levels),
+        )
         self.levels: dict[str, Level] = {name: levels.get(name, "shared") for name in self.names}
         self.widths = np.array(intervals.width, dtype=float)
         if time_scale is not None:
@@ -112,10 +152,17 @@ class LogLikelihood:
                 within = np.arange(np.count_nonzero(positions == owners[name]))
             elif level == "unit" and name in owners:
                 within = intervals.unit[positions == owners[name]]
+            elif level == "period":
+                calendar = calendar_of(log, process.terms.swing)
+                within = calendar.periods(intervals)
+            elif name == SWING and level == "unit":
+                within = intervals.unit
             else:
                 within = np.arange(log.n_units if level == "unit" else 1)
             slots[name] = sum(self.sizes.values()) + within
             self.sizes[name] = log.n_units if level == "unit" else len(within)
+            if level == "period":
+                self.sizes[name] = calendar.size
 
         if all(self.levels[name] == "shared" for name in owners):
             rows, row_effects = positions, np.arange(len(process.effects) + 1)
@@ -125,18 +172,20 @@ class LogLikelihood:
         self.actions = action_table(process, slots, row_effects)
         self.units = unit_table(process, slots)
         scored = intervals.scored if omit is None else intervals.scored & ~omit
-        self.history = np.column_stack(
-            [self.widths, self._limits(log), rows, intervals.unit, scored]
-        )
+        columns = [self.widths, self._limits(intervals), rows, intervals.unit, scored]
+        if process.terms:
+            inspections = _inspections(intervals) * process.terms.findings
+            columns += [intervals.scored, inspections, slots.get(SWING, -1)]
+        self.history = np.column_stack(np.broadcast_arrays(*columns))
+        self.failures = int((intervals.failed & scored).sum())
 
         starts = intervals.unit_starts
         self._longest = int(np.diff(starts, append=len(intervals)).max())
         cuts = starts[np.flatnonzero(np.diff(starts // _BLOCK, prepend=-1))]
         self._blocks = [slice(a, b) for a, b in zip(cuts, [*cuts[1:], len(intervals)], strict=True)]
 
-    def _limits(self, log: EventLog) -> Floats:
+    def _limits(self, intervals: Intervals) -> Floats:
         """How long each interval could have lasted: until the next planned action, or the end."""
-        intervals = log.intervals
         failed, count = intervals.failed, len(intervals)
         rows = np.arange(count)
         planned = intervals.action != CM
@@ -180,7 +229,7 @@ class LogLikelihood:
                 self.widths[rows],
                 np.empty(0),
                 gradient,
-                *_blank_tape(self._longest + likelihood.BATCH, self.process.memory),
+                *blank_tape(self._longest + likelihood.BATCH, self.actions, self.units),
             )
             return total, gradient
 
@@ -209,7 +258,7 @@ class LogLikelihood:
                 widths,
                 points,
                 sums[draws],
-                *_blank_tape(self._longest + likelihood.BATCH, self.process.memory),
+                *blank_tape(self._longest + likelihood.BATCH, self.actions, self.units),
             )
 
         step = max(4 * _BLOCK // len(history), 1)
@@ -224,13 +273,16 @@ class LogLikelihood:
         """Return the log-likelihood for each row of ``pools``."""
         return self.sums(pools, np.zeros(len(self.history), dtype=np.int64))[:, 0]
 
-    def final_states(self, pool: Floats) -> tuple[Floats, Floats]:
-        """Return each unit's state and remembered pieces at the end of its history."""
+    def ends(self, pool: Floats) -> Ends:
+        """Return where each unit is at the end of its history."""
         ends = np.empty((self.n_units, STATE_SIZE + self.process.memory))
-        tape.replay_all(
-            *self.tables, pool, *_blank_tape(len(self.history), self.process.memory), ends
-        )
-        return ends[:, :STATE_SIZE], ends[:, STATE_SIZE:]
+        states, pieces = blank_tape(len(self.history), self.actions, self.units)
+        tape.replay_all(*self.tables, pool, self.widths, states, pieces, ends)
+        conditions = np.zeros((self.n_units, CONDITION_SIZE))
+        if self.process.terms:
+            last = np.diff(self.history[:, tape.UNIT], append=-1) != 0
+            conditions = states[last, tape.FINAL_CONDITION : tape.WORKINGS]
+        return Ends(ends[:, :STATE_SIZE], ends[:, STATE_SIZE:], conditions)
 
     def evaluate(
         self, quantity: str, pools: Floats, rows: Integers, arguments: ArrayLike
@@ -249,10 +301,6 @@ class LogLikelihood:
         )
 
 
-def _blank_tape(rows: int, memory: int) -> tuple[Floats, Floats]:
-    return np.empty((rows, tape.TAPE_WIDTH)), np.empty((rows + 1, memory))
-
-
 def evaluate_along(
     quantity: str,
     history: Floats,
@@ -263,11 +311,10 @@ def evaluate_along(
     arguments: Floats,
 ) -> Floats:
     """`LogLikelihood.evaluate` for one pool, on bare tables."""
-    states, pieces = _blank_tape(len(history), int(actions[:, tape.MEMORY].max(initial=0)))
-    tape.replay_all(history, actions, units, pool, states, pieces, states[:0])
+    states, pieces = blank_tape(len(history), actions, units)
+    widths = np.ascontiguousarray(history[:, tape.WIDTH])
+    tape.replay_all(history, actions, units, pool, widths, states, pieces, states[:0])
     results = np.empty(len(rows))
     rows, arguments = np.ascontiguousarray(rows, dtype=np.int64), np.ascontiguousarray(arguments)
-    tape.evaluate_states(
-        _QUANTITIES[quantity], units[0, tape.BASELINE_CODE], states, rows, arguments, results
-    )
+    tape.evaluate_states(_QUANTITIES[quantity], units, pool, states, rows, arguments, results)
     return results

@@ -125,3 +125,9 @@ def lognormal(median: float, sigma: float, **declared: Any) -> Parameter:
 def normal(sigma: float, **declared: Any) -> Parameter:
     """Declare a parameter of either sign, likewise."""
     return Parameter({"family": "Normal", "mu": 0, "sigma": sigma}, bounds=ANY, **declared)
+
+
+def half_normal(sigma: float, **declared: Any) -> Parameter:
+    """Declare a parameter that runs up from 0, where it has no effect, likewise."""
+    prior = {"family": "HalfNormal", "sigma": sigma}
+    return Parameter(prior, bounds=POSITIVE, neutral=0, **declared)

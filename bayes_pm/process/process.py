@@ -2,19 +2,22 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import combinations
 from typing import Any, NamedTuple, Self
 
 from bayes_pm.errors import InputError
-from bayes_pm.events.intervals import CM
+from bayes_pm.events.intervals import CM, Intervals
 from bayes_pm.process.baselines.baseline import Baseline
 from bayes_pm.process.catalogue import find_baseline, find_effect
 from bayes_pm.process.component import Component
 from bayes_pm.process.effects.effect import NEUTRAL, Effect
 from bayes_pm.process.formulas.formula import Formula
+from bayes_pm.process.kernels.term_scoring import TermScorer
 from bayes_pm.process.parameter import Bounds, Parameter
+from bayes_pm.process.terms.in_logs import with_findings
+from bayes_pm.process.terms.terms import Terms
 
 type BaselineLike = str | Baseline
 type EffectLike = str | Effect
@@ -55,6 +58,7 @@ class Process:
     baseline: Baseline
     effects: tuple[Effect, ...]
     pm_types: tuple[str, ...] = ()
+    terms: Terms = field(default_factory=Terms)
 
     @classmethod
     def named(
@@ -63,6 +67,7 @@ class Process:
         cm: EffectLike,
         pm: EffectLike | Mapping[str, EffectLike],
         given: frozenset[str] = frozenset(),
+        terms: Terms | None = None,
     ) -> Self:
         """Look up and check a combination. The parameters ``given`` choose an effect's form."""
         curve = find_baseline(baseline)
@@ -72,7 +77,7 @@ class Process:
                 "pm needs at least one type, and names that differ in a letter or digit."
             )
         chosen = [find_effect(name) for name in (cm, *(by_type.values() if by_type else [pm]))]
-        process = cls(curve, tuple(chosen), tuple(by_type or ()))
+        process = cls(curve, tuple(chosen), tuple(by_type or ()), terms or Terms())
         forms = (
             effect.given(frozenset(name.removesuffix(f"_{suffix}") for name in given))
             for effect, suffix in zip(chosen, process.suffixes, strict=True)
@@ -97,7 +102,9 @@ class Process:
                 )
         if len({part.name for part in self.own}) < len(self.own):
             raise InputError("Two different parts of the model have one name. Give each a name=.")
-        if len(self.kinds) < len(self.baseline.parameters) + len([*self.qualities()]):
+        if len(self.kinds) < len(self.baseline.parameters) + len(
+            [*self.qualities(), *self.terms.kinds(self.suffixes)]
+        ):
             raise InputError("Two parameters would share a name. Rename one, or the types of PM.")
 
     @property
@@ -106,9 +113,10 @@ class Process:
         return tuple(dict.fromkeys(x for x in (self.baseline, *self.effects) if x.is_own))
 
     @property
-    def formulas(self) -> tuple[Formula, ...]:
-        """Those that the kernels call."""
-        return tuple(x.formula for x in (self.baseline, *self.effects) if x.is_formula)
+    def called(self) -> tuple[Formula | TermScorer, ...]:
+        """What the cached kernels call by a key, ready in this process."""
+        formulas = [x.formula for x in (self.baseline, *self.effects) if x.is_formula]
+        return (*formulas, TermScorer()) if self.terms else tuple(formulas)
 
     @property
     def suffixes(self) -> tuple[str, ...]:
@@ -125,17 +133,27 @@ class Process:
             for symbol in effect.parameters:
                 yield Quality(f"{symbol}_{suffix}", symbol, position)
 
+    @property
+    def owners(self) -> dict[str, int]:
+        """The position of the action that each quality, or each parameter of its terms, is of."""
+        parameters = (*self.qualities(), *self.terms.of_actions(self.suffixes))
+        return {name: position for name, _, position in parameters}
+
+    def read(self, intervals: Intervals) -> Intervals:
+        """Return a log's intervals as this process takes them: with findings apart, or not."""
+        return with_findings(intervals) if self.terms.findings else intervals
+
     def values_of(self, position: int, values: Mapping[str, Any]) -> dict[str, Any]:
         """Pick out one effect's qualities, under its own names for them."""
         return {q.symbol: values[q.name] for q in self.qualities() if q.position == position}
 
     @cached_property
     def kinds(self) -> Mapping[str, Parameter]:
-        """What the baseline and the effects declare of each parameter, by its full name."""
+        """What the baseline, the effects and the terms declare of each parameter."""
         qualities = {
             q.name: self.effects[q.position].parameters[q.symbol] for q in self.qualities()
         }
-        return {**self.baseline.parameters, **qualities}
+        return {**self.baseline.parameters, **qualities, **self.terms.kinds(self.suffixes)}
 
     @property
     def parameter_names(self) -> tuple[str, ...]:

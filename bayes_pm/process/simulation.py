@@ -21,7 +21,7 @@ from bayes_pm.process.kernels.rules import Rule, UnitView, compiled_rule
 from bayes_pm.process.kernels.setup import DATE, EVENT, Fleet, Options, Place, Scatter, Setup
 from bayes_pm.process.kernels.tally import IMPOSSIBLE, tally_width
 from bayes_pm.process.kernels.triggers import Triggers
-from bayes_pm.process.log_likelihood import action_table, unit_table
+from bayes_pm.process.log_likelihood import Ends, action_table, unit_table
 from bayes_pm.process.process import Process
 from bayes_pm.turns import waiting
 
@@ -42,18 +42,22 @@ class Population:
         A value per job for each parameter and, optionally, ``log_multiplier``.
     scatter : mapping of str to (table, ndarray)
         Qualities drawn afresh at each action, as the table's entry at ``value + spread·normal``.
+    swing_period : float
+        The length of the periods of a swing, which ``fleet_size`` jobs in a row share.
     """
 
     process: Process
     values: Mapping[str, Floats]
     scatter: Mapping[str, tuple[Floats, Floats]] = field(default_factory=dict)
+    swing_period: float = np.inf
+    fleet_size: int = 1
 
     def __len__(self) -> int:
         return len(next(iter(self.values.values())))
 
     def take(self, jobs: Any) -> "Population":
         scatter = {name: (table, spread[jobs]) for name, (table, spread) in self.scatter.items()}
-        return Population(self.process, {n: v[jobs] for n, v in self.values.items()}, scatter)
+        return replace(self, values={n: v[jobs] for n, v in self.values.items()}, scatter=scatter)
 
     def mean_value(self, name: str) -> Floats:
         """Return each job's value of a parameter, or its mean if it is drawn at each action."""
@@ -110,6 +114,7 @@ class Simulation:
     discount: float = 0.0
     max_failures: float = 2_000
     one_stream: bool = False  # every job meets the same random numbers
+    counts_beyond: bool = False  # as in `Options`; for minimal CM
 
     @classmethod
     def from_new(
@@ -121,7 +126,7 @@ class Simulation:
         )
         starts = np.zeros((1, setup.PIECES + memory))
         place = Place(end_of_dates=len(schedule.dates), horizon=horizon)
-        starts[:, setup.PLACE : setup.PIECES] = place
+        starts[:, setup.PLACE : setup.CONDITION] = place
         return cls(population, schedule, starts, **options)
 
     def _with_columns(self, columns: Mapping[int, Any]) -> "Simulation":
@@ -142,15 +147,17 @@ class Simulation:
         """Start each job as a unit first seen at an age."""
         return self._with_columns({State._fields.index(name): ages for name in ("age", "clock")})
 
-    def from_states(
-        self, unit: tuple[Floats, Floats], planner: tuple[Floats, Floats] | None = None
-    ) -> "Simulation":
-        """Start each job from a state and its pieces, and likewise the planner's idea of it."""
-        columns = {setup.STATE: unit[0], setup.PIECES: unit[1]}
+    def in_conditions(self, conditions: Floats) -> "Simulation":
+        """Start each job's terms in a `Condition`."""
+        return self._with_columns({setup.CONDITION: conditions})
+
+    def from_states(self, unit: Ends, planner: Ends | None = None) -> "Simulation":
+        """Start each job where a history ends, and likewise the planner's idea of it."""
+        columns = {setup.STATE: unit.states, setup.PIECES: unit.pieces}
         if planner is not None:
-            columns[setup.PLANNER_STATE] = planner[0]
-            columns[setup.PIECES + unit[1].shape[1]] = planner[1]
-        return self._with_columns(columns)
+            columns[setup.PLANNER_STATE] = planner.states
+            columns[setup.PIECES + unit.pieces.shape[1]] = planner.pieces
+        return self._with_columns(columns | {setup.CONDITION: unit.conditions})
 
     def _setup(self) -> Setup:
         schedule, rule = self.schedule, self.schedule.rule
@@ -161,6 +168,9 @@ class Simulation:
             float(self.discount),
             float(self.max_failures),
             bool(self.one_stream),
+            bool(self.counts_beyond),
+            float(self.population.swing_period),
+            self.population.fleet_size,
         )
         return Setup(
             *self.population.records,

@@ -14,8 +14,9 @@ from bayes_pm.display import plural
 from bayes_pm.events.intervals import CM, NO_ACTION, Intervals
 from bayes_pm.events.log import EventLog
 from bayes_pm.inference.fits.fit import Fit
-from bayes_pm.inference.fits.replicates import PATIENCE, rerun
+from bayes_pm.inference.fits.replicates import PATIENCE, at_planned_times, first_findings, rerun
 from bayes_pm.process.kernels.tally import CUT_SHORT, DURATION
+from bayes_pm.process.terms.in_logs import FINDING, with_findings
 
 _LEAST_UNITS = 10  # that share the allowance of a large log
 
@@ -68,9 +69,9 @@ class Portion:
     note: str
 
     @classmethod
-    def of(cls, log: EventLog, max_events: int, seed: int) -> Portion:
+    def of(cls, log: EventLog, max_events: int, seed: int, findings: bool = False) -> Portion:
         """Take the whole log or, of a large one, random units up to their first so many rows."""
-        whole = log.intervals
+        whole = with_findings(log.intervals) if findings else log.intervals
         lengths = np.bincount(whole.unit)
         kept, note = lengths, ""
         if len(whole) > max_events:
@@ -99,7 +100,7 @@ class Portion:
         which bounds the cost of a process that explodes.
         """
         history, by_count = self.history, self.stops_at_failure
-        logged, planned = history.intervals, ~history.failed
+        logged, planned = history.intervals, ~history.failed & (history.intervals.action != FINDING)
         unit, time, scored = logged.unit[planned], logged.end[planned], logged.scored[planned]
         action = np.where(logged.action[planned] == CM, NO_ACTION, logged.action[planned])
         counts = history.by_unit(history.failed)
@@ -114,6 +115,8 @@ class Portion:
             last_failures=most,
             max_failures=np.inf,
         ).record(seed)
+        found = first_findings(events[events["action"] == FINDING])
+        found_at = at_planned_times(found, found["time"], logged)
         events = events[events["action"] == CM]
         failing = events["path"]
         stopped = np.bincount(failing, minlength=history.n_units) == most
@@ -124,6 +127,7 @@ class Portion:
         closed = np.flatnonzero(~stopped)
         parts = [
             (failing, events["time"], np.full(len(failing), CM), np.full(len(failing), True)),
+            (found["path"], found_at, found["action"], np.full(len(found), True)),
             (unit[seen], time[seen], action[seen], scored[seen]),
             (closed, ends[closed], np.full(len(closed), NO_ACTION), np.full(len(closed), True)),
         ]

@@ -20,10 +20,12 @@ from bayes_pm.errors import InputError, warn
 from bayes_pm.events.intervals import CM, FIRST_PM, REPLACE
 from bayes_pm.inference.fits.fit import Fit
 from bayes_pm.inference.fits.population import known_units
+from bayes_pm.inference.fits.replicates import first_findings
 from bayes_pm.parallel import Seed, child_seed, resolve_seed
 from bayes_pm.process.kernels.setup import AT_FIRST_ACTION, MAX_PLANNED, RUNAWAY
-from bayes_pm.process.kernels.tally import CUT_SHORT, PMS, REPLACEMENTS
+from bayes_pm.process.kernels.tally import CUT_SHORT, FINDINGS, PMS, REPLACEMENTS
 from bayes_pm.process.simulation import Events
+from bayes_pm.process.terms.in_logs import FINDING
 
 _SAMPLES, _LEAST_SAMPLES = 2000, 200
 _CELLS = 100_000_000  # samples × units × times that are kept
@@ -174,8 +176,10 @@ def forecast(
     check_counts(samples=samples)
 
     counts = np.zeros((samples, size, len(grid)), dtype=np.float32)
+    has_findings = any(own.model.process.terms.findings for _, own in fit.components)
+    findings = np.zeros_like(counts) if has_findings else None
     first = np.full((samples, size), np.inf)
-    planned, limit = np.zeros((2, samples, size), dtype=np.int32), 0.0
+    planned, limit = np.zeros((3, samples, size), dtype=np.int32), 0.0
     for rows, events, tally, limit in _events(request, plan, horizon, samples, seed):  # noqa: B007
         jobs, steps = events["path"], np.searchsorted(grid, events["time"])
         failed, block = events["action"] == CM, counts[rows].reshape(-1, len(grid))
@@ -184,7 +188,15 @@ def forecast(
         block.reshape(-1)[cells[events["action"] == RUNAWAY]] = np.inf
         np.cumsum(block, axis=1, out=block)
         np.minimum.at(first[rows].reshape(-1), jobs[failed], events["time"][failed])
-        planned[0, rows] = tally[:, PMS::2].sum(axis=1).reshape(-1, size)
+        if findings is not None:
+            is_finding = events["action"] == FINDING
+            by_step = np.bincount(cells[is_finding], minlength=block.size).reshape(
+                -1, size, len(grid)
+            )
+            findings[rows] = by_step.cumsum(axis=2)
+            pms = first_findings(events[is_finding])["path"]
+            planned[2, rows] = np.bincount(pms, minlength=len(block)).reshape(-1, size)
+        planned[0, rows] = tally[:, PMS:FINDINGS:2].sum(axis=1).reshape(-1, size)
         planned[1, rows] = tally[:, REPLACEMENTS].reshape(-1, size)
 
     due, kinds = _next_actions(request, plan, seed)
@@ -200,6 +212,9 @@ def forecast(
         },
         {"unit": names, "time": grid},
     )
+    if findings is not None:
+        dataset["findings"] = (*by_sample, "time"), findings
+        dataset["pms_with_findings"] = by_sample, planned[2]
     consequence = (
         "Their counts are taken as infinite, and so are the means; the quantiles still hold."
     )

@@ -17,10 +17,11 @@ from bayes_pm.errors import InputError
 from bayes_pm.events.intervals import CM, FIRST_PM, REPLACE
 from bayes_pm.events.log import EventLog
 from bayes_pm.inference.fits.population import new_units
-from bayes_pm.inference.fits.replicates import refuse_runaway, untied
+from bayes_pm.inference.fits.replicates import first_findings, refuse_runaway, untied
 from bayes_pm.parallel import Seed, resolve_seed
 from bayes_pm.process.kernels.setup import MAX_PLANNED
 from bayes_pm.process.kernels.tally import CUT_SHORT
+from bayes_pm.process.terms.in_logs import FINDING
 
 _MOST_EVENTS = 20_000_000
 _PILOT_UNITS = 20
@@ -83,8 +84,11 @@ def simulate(
     if tally[:, CUT_SHORT].any():
         raise InputError(f"The plan calls for over {MAX_PLANNED:,} actions. Check its settings.")
 
+    events = first_findings(events)
     actions, units = events["action"], np.array(names)
-    labels = np.select([actions == CM, actions == REPLACE], ["CM", "REPLACE"], "PM")
+    labels = np.select(
+        [np.isin(actions, (CM, FINDING)), actions == REPLACE], ["CM", "REPLACE"], "PM"
+    )
     kinds = np.array(chosen.model.process.pm_types or ("PM",))
     return EventLog.from_arrays(
         np.append(units[events["path"]], units),

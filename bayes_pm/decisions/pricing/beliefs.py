@@ -95,10 +95,15 @@ def _medians(fit: Fit) -> dict[str, float]:
 
 
 def planning_model(belief: Belief) -> ModelSpec:
-    """Return the leading model with its parameters fixed at their posterior medians."""
+    """Return the leading model with its parameters fixed at their posterior medians.
+
+    A planner goes by the wear alone, so the terms are left out.
+    """
     fit = leading_fit(belief)
     model, medians = fit.model, _medians(fit)
     age = medians.pop("initial_age", None)
+    for name in model.process.terms.kinds(model.process.suffixes):
+        del medians[name]
     initial_age = None if model.initial_age is None else age
     return Model(model.baseline, model.cm, model.pm, medians, initial_age=initial_age)
 

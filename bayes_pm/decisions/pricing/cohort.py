@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_pm.arrays import Floats, Integers
+from bayes_pm.arrays import Integers
 from bayes_pm.decisions.policies.plan import Plan
 from bayes_pm.decisions.pricing.current_state import in_service, places_on_plan, seconds_in
 from bayes_pm.errors import InputError
@@ -19,7 +19,9 @@ from bayes_pm.inference.fits.fit import Fit
 from bayes_pm.inference.fits.population import known_units, new_units, units_differ
 from bayes_pm.inference.spec.model_spec import ModelSpec
 from bayes_pm.inference.spec.structure import Structure
+from bayes_pm.process.log_likelihood import Ends
 from bayes_pm.process.simulation import Population, Simulation
+from bayes_pm.process.terms.condition import Condition
 
 Unit = str | Mapping[str, Any] | None
 _MIN_GAP = 1 / 200  # of a typical life
@@ -89,7 +91,9 @@ class Cohort:
     ) -> Cohort:
         """Take the given unit or, where units differ, up to ``size`` of the fleet for each draw."""
         log, from_now = fit.log, start == "now"
-        if log is None or isinstance(unit, Mapping) or not (from_now or units_differ(fit)):
+        # A frailty that is integrated out makes units differ only once one of them is named.
+        named = unit is not None and bool(fit.model.process.terms.frailty)
+        if log is None or isinstance(unit, Mapping) or not (from_now or named or units_differ(fit)):
             count = size if units_differ(fit) else 1
             given = unit if isinstance(unit, Mapping) else {}
             population = new_units(fit, draws, count, given, rng)
@@ -136,7 +140,10 @@ class Cohort:
             population or self.population, schedule, horizon, max_failures=limit, **options
         )
         if not self.from_now:
-            return simulation
+            if self.units is None or not self.fit.model.process.terms.frailty:
+                return simulation
+            frailty = [name in ("alpha", "beta") for name in Condition._fields]
+            return simulation.in_conditions(self._states.conditions * frailty)
         assert self.units is not None
         by_unit = places_on_plan(self._log, self.fit.model.process, plan, schedule.dates["time"])
         places = {name: values[self.units.ravel()] for name, values in by_unit.items()}
@@ -148,19 +155,16 @@ class Cohort:
         return self.fit.log
 
     @cached_property
-    def _states(self) -> tuple[Floats, Floats]:
+    def _states(self) -> Ends:
         assert self.units is not None
         structure = self.fit.structure
-        states, pieces = [], []
-        for draw, units in zip(self.draws, self.units, strict=True):
-            state, remembered = structure.likelihood.final_states(
-                structure.pools(self.fit.at(draw))
-            )
-            states.append(state[units])
-            pieces.append(remembered[units])
-        return np.concatenate(states), np.concatenate(pieces)
+        ends = [
+            structure.likelihood.ends(structure.pools(self.fit.at(draw))).of(units)
+            for draw, units in zip(self.draws, self.units, strict=True)
+        ]
+        return Ends(*map(np.concatenate, zip(*ends, strict=True)))
 
-    def _planner(self, plan: Plan) -> tuple[Population, tuple[Floats, Floats] | None]:
+    def _planner(self, plan: Plan) -> tuple[Population, Ends | None]:
         planner = plan.planner
         assert planner is not None
         if planner not in self._planners:
@@ -170,8 +174,8 @@ class Cohort:
             states = None
             if self.from_now and self.units is not None:
                 structure = Structure(planner, self._log)
-                ends = structure.likelihood.final_states(structure.pools(structure.complete({})))
-                states = ends[0][self.units.ravel()], ends[1][self.units.ravel()]
+                ends = structure.likelihood.ends(structure.pools(structure.complete({})))
+                states = ends.of(self.units.ravel())
             arrays = {name: np.array([value]) for name, value in values.items()}
             self._planners[planner] = Population(planner.process, arrays), states
         return self._planners[planner]

@@ -33,6 +33,9 @@ class Costs(Displayable):
         How long the unit is down for the action, in the log's time unit. It does not age then.
     downtime : float or distribution
         The cost of one time unit down, on top of the prices above.
+    finding : float or distribution
+        Repairing a defect that a PM finds, under a model with ``findings``. By default that is
+        within the PM's price.
     """
 
     cm: Any
@@ -43,6 +46,7 @@ class Costs(Displayable):
     pm_duration: Any = 0.0
     replace_duration: Any = 0.0
     downtime: Any = 0.0
+    finding: Any = 0.0
 
     def __post_init__(self) -> None:
         self.priors()

@@ -33,7 +33,9 @@ def ending_of(cohort: Cohort, plan: Plan, objective: Objective) -> int:
     processes += [plan.planner.process] if plan.watches and plan.planner else []
     renews = {p.effects[p.pm_position(kind)].renews for p in processes for kind in plan.pm_types}
     one_clock = not plan.dates or ((plan.period,) == plan.dates[0][:1] and not plan.reacts)
-    if renews == {True} and one_clock and plan.rule is None:
+    # Those terms outlast a PM, so that one cycle is not like the next.
+    lingers = processes[0].terms.remembers_failures or (processes[0].terms and objective.discount)
+    if renews == {True} and one_clock and plan.rule is None and not lingers:
         return setup.AT_FIRST_ACTION
     return setup.AT_HORIZON if objective.discount else setup.IN_STEADY_STATE
 

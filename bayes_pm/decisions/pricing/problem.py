@@ -126,7 +126,7 @@ class Problem:
         return fixed_plan(policy, lambda: self.planner)
 
     def _prices(self, cohort: Cohort, plan: Plan) -> tuple[Floats, Floats]:
-        """The price and the duration of replacement, CM and each type of PM, for each draw."""
+        """The price and the duration of replacement, CM, each type of PM and a finding, by draw."""
         process, values = cohort.fit.model.process, self.cost_values
         if plan.replaces and "replace" not in values:
             raise InputError("This policy replaces the unit. Give Costs a replace=.")
@@ -142,7 +142,8 @@ class Problem:
                     "The model takes all types of PM as one, so it cannot weigh one against "
                     "another. Give each type its effect, as in Model(pm={'A': 'kijima2', ...})."
                 )
-        table = np.zeros((2, len(values["cm"]), len(process.effects) + 1))
+        table = np.zeros((2, len(values["cm"]), len(process.effects) + 2))
+        table[0, :, -1] = values["finding"]
         for column, (cost, duration) in entries.items():
             table[0, :, column] = values[cost] + values["downtime"] * values[duration]
             table[1, :, column] = values[duration]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from bayes_pm.process.kernels.tally import FAILURES, REPLACEMENTS, RUNAWAYS, SUR
 from bayes_pm.process.simulation import Population
 
 _LONGEST_LIFE = 300  # PM intervals
+_MOST_DRAWN = 300  # failures
 _BATCHES, _BATCHES_OF_ONE_JOB = 4, 64
 
 
@@ -50,7 +51,11 @@ def _with_mean_factors(population: Population) -> Population:
         if name in population.scatter and symbol in process.effects[position].linear_qualities
     }
     scatter = {name: entry for name, entry in population.scatter.items() if name not in linear}
-    return Population(process, {**population.values, **linear}, scatter) if linear else population
+    return (
+        replace(population, values={**population.values, **linear}, scatter=scatter)
+        if linear
+        else population
+    )
 
 
 def _steadied(tally: Floats) -> None:
@@ -79,10 +84,12 @@ def tally_cohort(
     if known is not None and not unknown.any():
         return result(known, True)
 
-    expected = _failures_change_nothing(population, plan)
+    terms = population.process.terms
+    plain_sum = _failures_change_nothing(population, plan) and not (terms and objective.discount)
+    expected = plain_sum and not terms.remembers_failures
     if expected and objective.min_reliability is None:
         population = _with_mean_factors(population)
-    exact = expected and not population.scatter
+    exact = expected and not population.scatter and not terms.swing
     batches = min(each, _BATCHES if len(population) > 1 else _BATCHES_OF_ONE_JOB)
     length = objective.length if ending == setup.AT_HORIZON else math.inf
     by_failures = min(plan.replace_at, plan.cycles) == math.inf and bool(plan.pm_types)
@@ -99,6 +106,9 @@ def tally_cohort(
         discount=objective.discount,
         one_stream=one_stream,
     )
+    if plain_sum and not expected and ending != setup.IN_STEADY_STATE:
+        # After so many failures, the terms add little to what the intensity alone gives.
+        simulation = replace(simulation, counts_beyond=True, max_failures=_MOST_DRAWN)
     tally = simulation.tally(seed) if exact else simulation.tally(seed, batches, each // batches)
     if open_ended:
         tally[..., UNSETTLED] = 1 - tally[..., REPLACEMENTS]

@@ -116,7 +116,7 @@ class Fit(Plottable, Generic[AnyModel]):
         unseen = unseen_effects(self.structure)
         return tuple(
             name
-            for name, _, position in self.model.process.qualities()
+            for name, position in self.model.process.owners.items()
             if position in unseen or self.method == "prior"
         )
 

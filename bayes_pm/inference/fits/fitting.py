@@ -66,7 +66,7 @@ def labelled_draws(structure: Structure, values: dict[str, Floats]) -> xr.Datase
         if owner == "frailty":
             spread = values["frailty_spread"][..., None]
             variables[owner] = dims, np.exp(spread * (values[name] - spread / 2))
-        elif owner == "initial_age":
+        elif owner in ("initial_age", "swing"):
             variables[owner] = dims, derived[owner]
         elif structure.levels[owner] == "action":
             variables[f"{owner}_each"] = dims, derived[owner]

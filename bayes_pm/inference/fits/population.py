@@ -38,7 +38,8 @@ def _population(
             scatter[name] = structure.data()[f"{name}_table"], by_job(1.0)
     if "log_multiplier" in derived:
         jobs["log_multiplier"] = by_job(derived["log_multiplier"], True)
-    return Population(structure.model.process, jobs, scatter)
+    period = structure.calendar.length if structure.calendar else np.inf
+    return Population(structure.model.process, jobs, scatter, period, units.shape[1])
 
 
 def units_differ(fit: Fit) -> bool:

@@ -15,6 +15,7 @@ from bayes_pm.inference.fits.population import initial_ages, known_units
 from bayes_pm.process.kernels.setup import RUNAWAY
 from bayes_pm.process.kernels.tally import DURATION
 from bayes_pm.process.simulation import Events, Schedule, Simulation, planned_dates
+from bayes_pm.process.terms.in_logs import FINDING
 
 # A unit watched until its last failure is given up after this many times its logged span.
 PATIENCE = 100
@@ -33,7 +34,7 @@ def replicate_events(fit: Fit, draws: Integers, seed: int) -> tuple[Events, Floa
     Returns
     -------
     failures : ndarray
-        The failures, and a `RUNAWAY` where a path was abandoned.
+        The failures and findings, and a `RUNAWAY` where a path was abandoned.
         Path ``d·n_units + u`` is unit ``u`` under ``draws[d]``.
     ends : ndarray
         When watching ended, by job.
@@ -41,7 +42,7 @@ def replicate_events(fit: Fit, draws: Integers, seed: int) -> tuple[Events, Floa
     log = fit.log
     if log is None:
         raise InputError("There is no log to imitate. Call model.prior(log).")
-    intervals, by_count = log.intervals, _stops_at_failure(log)
+    intervals, by_count = fit.structure.intervals, _stops_at_failure(log)
     spans = intervals.operating_end[intervals.last]
     failures = np.bincount(intervals.unit, intervals.failed, log.n_units)
     events, tally = rerun(
@@ -54,7 +55,7 @@ def replicate_events(fit: Fit, draws: Integers, seed: int) -> tuple[Events, Floa
         max_failures=max(2_000, 20 * failures.max()),
     ).record(seed)
     ends = np.where(by_count, tally[:, DURATION].reshape(len(draws), -1), spans).ravel()
-    return events[np.isin(events["action"], (CM, RUNAWAY))], ends
+    return events[np.isin(events["action"], (CM, FINDING, RUNAWAY))], ends
 
 
 def rerun(
@@ -73,7 +74,7 @@ def rerun(
     Each stops at its horizon or at its last failure, whichever comes first.
     """
     assert fit.log is not None
-    planned, count = ~intervals.failed, len(draws)
+    planned, count = ~intervals.failed & (intervals.action != FINDING), len(draws)
     actions = np.where(intervals.action == REPLACE, REPLACE, NO_ACTION)
     for k, pm_type in enumerate(fit.log.pm_types):
         actions[intervals.action == FIRST_PM + k] = fit.model.process.pm_action(pm_type)
@@ -82,9 +83,11 @@ def rerun(
     ages = np.concatenate([initial_ages(fit, draw)[units] for draw in draws])
     population = known_units(fit, draws, np.tile(units, (count, 1)))
     simulation = Simulation.from_new(population, Schedule(dates), 0.0, max_failures=max_failures)
+    calendar = fit.structure.calendar
     return simulation.aged(ages).placed(
         next_date=np.tile(first_date[:-1], count),
         end_of_dates=np.tile(first_date[1:], count),
+        swing_phase=np.tile(calendar.phases[units], count) if calendar else 0.0,
         horizon=np.tile(horizons, count),
         last_failure=np.tile(last_failures, count),
     )
@@ -115,18 +118,39 @@ def untied(events: Events) -> Floats:
     return times
 
 
+def first_findings(events: Events) -> Events:
+    """Keep one finding of each PM, since a log shows only whether there was any."""
+    before = np.roll(events, 1)
+    repeats = (events["action"] == FINDING) & (events == before) & (np.arange(len(events)) > 0)
+    return events[~repeats]
+
+
+def at_planned_times(events: Events, times: Floats, intervals: Intervals) -> Floats:
+    """Move each finding to the very time of its PM, from which rounding may have parted it."""
+    found, planned = events["action"] == FINDING, intervals.action >= FIRST_PM
+    if not found.any():
+        return times
+    dates, stride = intervals.operating_end[planned], 2 * intervals.operating_end.max()
+    places = intervals.unit[planned] * stride + dates
+    wanted = events["path"][found] * stride + times[found]
+    times[found] = dates[np.searchsorted((places[1:] + places[:-1]) / 2, wanted)]
+    return times
+
+
 def replicate_log(fit: Fit, draw: int, seed: int) -> EventLog:
     """Return one replicate of the fit's log, by `replicate_events`, as a log that can be fitted."""
     events, ends = replicate_events(fit, np.array([draw]), seed)
     log = fit.log
     assert log is not None
-    names, intervals = log.units.index.to_numpy(), log.intervals
+    names, intervals = log.units.index.to_numpy(), fit.structure.intervals
     refuse_runaway(events, names)
+    events = first_findings(events)
     failed, times = events["path"], untied(events)
     np.maximum.at(ends, failed, times)
     logged = intervals.operating_end
-    done = ~np.isin(intervals.action, (NO_ACTION, CM)) & (logged <= ends[intervals.unit])
-    reached = np.bincount(failed, minlength=log.n_units) == np.bincount(
+    times = at_planned_times(events, times, intervals)
+    done = ~np.isin(intervals.action, (NO_ACTION, CM, FINDING)) & (logged <= ends[intervals.unit])
+    reached = np.bincount(failed[events["action"] == CM], minlength=log.n_units) == np.bincount(
         intervals.unit, intervals.failed
     )
     closed = np.flatnonzero(~(_stops_at_failure(log) & reached))

@@ -182,7 +182,7 @@ def find_maximum(
             f"{model.label} has latent values, and maximising over them would overfit. Use "
             "model.fit, which integrates them out."
         )
-    if not log.intervals.failed.any():
+    if not structure.intervals.failed.any():
         raise InputError("The log has no failure, so the likelihood has no maximum. Use model.fit.")
     surface, summits = search or Search.of(LogPosterior(structure), bounds, seed)
     if not summits:

@@ -47,7 +47,7 @@ def _reach(kind: Parameter) -> float:
 def _uninformed(structure: Structure) -> set[str]:
     """Name the parameters of effects that no exposure follows."""
     unseen, model = unseen_effects(structure), structure.model
-    names = {name for name, _, position in model.process.qualities() if position in unseen}
+    names = {name for name, position in model.process.owners.items() if position in unseen}
     order = model.ordered_qualities
     # A weaker PM's rho is part of every stronger one's.
     names -= {name for k, name in enumerate(order) if not names.issuperset(order[k:])}
@@ -176,6 +176,8 @@ class LikelihoodSurface:
     def _levelled(self, points: Floats, box: Floats) -> Floats:
         """Rescale each point's intensity so that it expects as many failures as were seen."""
         baseline = self.structure.model.process.baseline
+        if self.structure.model.process.terms:  # the baseline is then only a part of the intensity
+            return points
         pools, slices = self._pools(points), self.likelihood.slices
         values = {name: pools[:, slices[name].start] for name in baseline.parameters}
         with np.errstate(all="ignore"):

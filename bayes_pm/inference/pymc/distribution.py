@@ -10,35 +10,37 @@ import pytensor.tensor as pt
 
 from bayes_pm.errors import InputError
 from bayes_pm.events.log import EventLog
-from bayes_pm.inference.pymc.ops import Terms, TimesToAccumulate, Total
+from bayes_pm.inference.pymc.ops import Pointwise, TimesToAccumulate, Total
 from bayes_pm.inference.pymc.precision import double_precision
 from bayes_pm.inference.spec.soundness import check_soundness
-from bayes_pm.process.formulas.formula import Formula
 from bayes_pm.process.kernels.tape import LIMIT, SCORED, WIDTH
 from bayes_pm.process.log_likelihood import UNIT_EXTRAS, Level, LogLikelihood
 from bayes_pm.process.process import BaselineLike, EffectLike, Process
+from bayes_pm.process.terms.terms import Terms
 
 
 def _random(
-    formulas: Sequence[Formula], history: Any, actions: Any, units: Any, pool: Any, size: Any
+    called: Sequence[object], history: Any, actions: Any, units: Any, pool: Any, size: Any
 ) -> Any:
     amounts = pm.Exponential.dist(1.0, size=size)
     times = pt.minimum(
-        TimesToAccumulate(formulas)(history, actions, units, pool, amounts), history[:, LIMIT]
+        TimesToAccumulate(called)(history, actions, units, pool, amounts), history[:, LIMIT]
     )
     return pt.where(history[:, SCORED] > 0, times, history[:, WIDTH])
 
 
 def _pointwise_logp(
-    formulas: Sequence[Formula], value: Any, history: Any, actions: Any, units: Any, pool: Any
+    called: Sequence[object], value: Any, history: Any, actions: Any, units: Any, pool: Any
 ) -> Any:
-    return pt.specify_shape(Terms(formulas)(history, actions, units, pool, value), value.type.shape)
+    return pt.specify_shape(
+        Pointwise(called)(history, actions, units, pool, value), value.type.shape
+    )
 
 
 def _joint_logp(
-    formulas: Sequence[Formula], value: Any, history: Any, actions: Any, units: Any, pool: Any
+    called: Sequence[object], value: Any, history: Any, actions: Any, units: Any, pool: Any
 ) -> Any:
-    return Total(formulas)(history, actions, units, pool, value, np.empty(0))[0]
+    return Total(called)(history, actions, units, pool, value, np.empty(0))[0]
 
 
 def observe(
@@ -48,17 +50,17 @@ def observe(
     widths: Any,
     *,
     joint: bool = False,
-    formulas: Sequence[Formula] = (),
+    called: Sequence[object] = (),
     **options: Any,
 ) -> Any:
     """Register the intervals' lengths as an observed variable of the current PyMC model.
 
     ``joint`` sums the terms inside the kernel, which gives value and gradient in one pass.
-    ``formulas`` are those that the tables name, for a graph that may be sent to another process.
+    ``called`` is what the tables name by a key, for a graph that may be sent to another process.
     """
     logp, dist = (
-        partial(_joint_logp if joint else _pointwise_logp, formulas),
-        partial(_random, formulas),
+        partial(_joint_logp if joint else _pointwise_logp, called),
+        partial(_random, called),
     )
     with double_precision():
         return pm.CustomDist(name, *tables, pool, dist=dist, logp=logp, observed=widths, **options)
@@ -102,7 +104,8 @@ def VirtualAge(
     **parameters : tensor or float
         Every parameter of the baseline and the effects, in the log's time unit, and optionally
         ``log_multiplier`` (of the intensity) and ``initial_age``. Each is a scalar, or a vector
-        with an entry for each row of ``log.units``.
+        with an entry for each row of ``log.units``. The parameters of a term of `Model`, such as
+        ``background`` or ``frailty_sd``, add that term; they are scalars. There is no ``swing``.
 
     Examples
     --------
@@ -110,7 +113,7 @@ def VirtualAge(
     ...     scale = pm.LogNormal("scale", 3.7, 0.7)
     ...     VirtualAge("gaps", log, cm="minimal", pm="perfect", shape=2.0, scale=scale)
     """
-    process = Process.named(baseline, cm, pm, frozenset(parameters))
+    process = Process.named(baseline, cm, pm, frozenset(parameters), Terms.implied_by(parameters))
     check_soundness(process)
     if not isinstance(log, EventLog):
         raise InputError(f"Expected a log, not {type(log).__name__}. Use read_log first.")
@@ -128,6 +131,8 @@ def VirtualAge(
         key: "action" if key in per_action else "unit" if value.ndim else "shared"
         for key, value in values.items()
     }
+    if vectors := [n for n in process.terms.kinds(process.suffixes) if levels[n] != "shared"]:
+        raise InputError(f"{vectors[0]} takes one value for the whole fleet. Give a scalar.")
     likelihood = LogLikelihood(process, log, levels)
     for key, value in values.items():
         if levels[key] != "shared":
@@ -143,6 +148,6 @@ def VirtualAge(
         likelihood.tables,
         symbolic_pool(likelihood, values),
         likelihood.widths,
-        formulas=process.formulas,
+        called=process.called,
         dims=dims,
     )

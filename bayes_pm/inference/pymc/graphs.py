@@ -18,7 +18,7 @@ from bayes_pm.inference.pymc.precision import double_precision
 from bayes_pm.inference.pymc.variables import prior_variables
 from bayes_pm.inference.spec.structure import Structure
 
-_SHARED_SIZE = 4  # plain models with fewer scalars are padded to this, to share one graph
+_SIZES = 4  # plain models are padded to a multiple of this many scalars, to share their graphs
 _KEPT = 16
 _compiled: dict[Any, Density] = {}
 
@@ -46,7 +46,7 @@ def readable_model(structure: Structure) -> pm.Model:
             likelihood.tables,
             symbolic_pool(likelihood, derived),
             likelihood.widths,
-            formulas=structure.model.process.formulas,
+            called=structure.model.process.called,
             dims="interval",
         )
     return model
@@ -80,8 +80,9 @@ def compiled_density(target: LogPosterior, axes: Any = None) -> tuple[Density, d
     structure, likelihood = target.structure, target.likelihood
     arrays = dict(zip(("history", "actions", "units"), likelihood.tables, strict=True))
     arrays |= {"widths": likelihood.widths, "tables": target.tables, **target.data}
-    size, key = max(target.size, _SHARED_SIZE), None
+    size, key = target.size + -target.size % _SIZES, None
     if not structure.is_plain:
+        size = max(target.size, _SIZES)
         arrays["axes"] = np.eye(len(target.tables)) if axes is None else np.ascontiguousarray(axes)
         scalars = tuple((p.name, p.bounds) for p in structure.parameters.values())
         latents = tuple((name, latent.shape) for name, latent in structure.latents.items())

@@ -7,33 +7,22 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from numba.extending import register_jitable
 from pytensor.gradient import DisconnectedType, grad_not_implemented, grad_undefined
 from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
 from bayes_pm.process.compiled.jit import Kernel, source_digest
 from bayes_pm.process.compiled.quantiles import look_up_all
-from bayes_pm.process.formulas.formula import Formula
 from bayes_pm.process.kernels.likelihood import sum_terms, total_and_gradient
 from bayes_pm.process.kernels.tape import (
-    BASELINE_CODE,
-    MEMORY,
-    TAPE_WIDTH,
     TIME_TO_ACCUMULATE,
+    WIDTH,
+    blank_tape,
     evaluate_states,
     replay_all,
 )
 
 _POOL = 3  # position among the inputs: history, actions, units, pool, values[, weights]
-
-
-@register_jitable
-def _blank_tape(history: Any, actions: Any) -> tuple[Any, Any]:
-    memory = 0
-    for row in range(len(actions)):
-        memory = max(memory, actions[row, MEMORY])
-    return np.empty((len(history), TAPE_WIDTH)), np.empty((len(history) + 1, memory))
 
 
 class _KernelOp(Op):
@@ -44,9 +33,9 @@ class _KernelOp(Op):
     output_ranks: tuple[int, ...]
     implement: Callable[..., Callable[..., Any]]
 
-    def __init__(self, formulas: Sequence[Formula] = ()) -> None:
+    def __init__(self, called: Sequence[object] = ()) -> None:
         # The tables hold these by key. Unpickled with the graph, they compile in any process.
-        self.formulas = tuple(formulas)
+        self.called = tuple(called)
 
     def make_node(self, *inputs: Any) -> Apply:
         outputs = [pt.tensor(dtype="float64", shape=(None,) * rank) for rank in self.output_ranks]
@@ -115,7 +104,7 @@ class Total(_KernelOp):
                 np.ascontiguousarray(values),
                 np.ascontiguousarray(weights),
                 gradient,
-                *_blank_tape(history, actions),
+                *blank_tape(len(history), actions, units),
             )
             return np.array(value), gradient
 
@@ -125,7 +114,7 @@ class Total(_KernelOp):
         return self._only(_POOL, cotangents[0] * outputs[1], inputs, cotangents[1:])
 
 
-class Terms(_KernelOp):
+class Pointwise(_KernelOp):
     """The log-likelihood term of each interval."""
 
     kernels = (sum_terms,)
@@ -145,14 +134,14 @@ class Terms(_KernelOp):
                 np.ascontiguousarray(values),
                 np.arange(len(history)),
                 result,
-                *_blank_tape(history, actions),
+                *blank_tape(len(history), actions, units),
             )
             return result[0]
 
         return terms
 
     def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
-        return self._only(_POOL, Total(self.formulas)(*inputs, cotangents[0])[1], inputs)
+        return self._only(_POOL, Total(self.called)(*inputs, cotangents[0])[1], inputs)
 
 
 class TimesToAccumulate(_KernelOp):
@@ -164,19 +153,29 @@ class TimesToAccumulate(_KernelOp):
     @staticmethod
     def implement(replay_all: Any, evaluate_states: Any) -> Any:
         def times(history: Any, actions: Any, units: Any, pool: Any, amounts: Any) -> Any:
-            (tape, pieces), result = _blank_tape(history, actions), np.empty(len(history))
+            (tape, pieces), result = (
+                blank_tape(len(history), actions, units),
+                np.empty(len(history)),
+            )
             replay_all(
                 np.ascontiguousarray(history),
                 np.ascontiguousarray(actions),
                 np.ascontiguousarray(units),
                 np.ascontiguousarray(pool),
+                np.ascontiguousarray(history[:, WIDTH]),
                 tape,
                 pieces,
                 tape[:0],
             )
             rows, amounts = np.arange(len(history)), np.ascontiguousarray(amounts)
             evaluate_states(
-                TIME_TO_ACCUMULATE, units[0, BASELINE_CODE], tape, rows, amounts, result
+                TIME_TO_ACCUMULATE,
+                np.ascontiguousarray(units),
+                np.ascontiguousarray(pool),
+                tape,
+                rows,
+                amounts,
+                result,
             )
             return result
 

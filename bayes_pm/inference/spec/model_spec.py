@@ -28,6 +28,7 @@ from bayes_pm.inference.spec.soundness import check_soundness
 from bayes_pm.process.component import Component
 from bayes_pm.process.parameter import POSITIVE, SHARE, Bounds, Parameter
 from bayes_pm.process.process import BaselineLike, EffectLike, Process
+from bayes_pm.process.terms.terms import Terms
 
 _ROLES = ("baseline", "cm", "pm")
 
@@ -43,7 +44,7 @@ class ModelSpec(Displayable):
     process: Process
     _priors: tuple[tuple[str, Prior | Varying], ...]
     covariates: tuple[str, ...]
-    frailty: bool
+    frailty: bool | str
     initial_age: Prior | str | None
     pm_order: tuple[str, ...]
 
@@ -55,9 +56,14 @@ class ModelSpec(Displayable):
         priors: Mapping[str, Any] | None = None,
         *,
         covariates: Sequence[str] = (),
-        frailty: bool = False,
+        frailty: bool | str = False,
         initial_age: Any = None,
         pm_order: Sequence[str] = (),
+        background: bool = False,
+        after_cm: bool = False,
+        after_pm: bool = False,
+        findings: bool = False,
+        swing: bool | float = False,
     ) -> None:
         if not isinstance(priors, Mapping | None):
             raise InputError(
@@ -68,11 +74,13 @@ class ModelSpec(Displayable):
         }
         if initial_age is not None and not isinstance(initial_age, str):
             initial_age = within("initial_age", AGE, as_prior(initial_age), POSITIVE)
+        named = frailty if isinstance(frailty, str) and frailty != "lognormal" else ""
+        terms = Terms(background, after_cm, after_pm, named, findings, swing)
         vars(self).update(
-            process=Process.named(baseline, cm, pm, frozenset(beliefs)),
+            process=Process.named(baseline, cm, pm, frozenset(beliefs), terms),
             _priors=tuple(sorted(beliefs.items())),
             covariates=(covariates,) if isinstance(covariates, str) else tuple(covariates),
-            frailty=bool(frailty),
+            frailty=named or bool(frailty),
             initial_age=initial_age,
             pm_order=tuple(pm_order),
         )
@@ -105,7 +113,11 @@ class ModelSpec(Displayable):
     @property
     def label(self) -> str:
         """A short name: ``cm/pm/baseline``, and what else the model has."""
-        extras = [*self.covariates, *["frailty"] * self.frailty]
+        extras = [
+            *self.covariates,
+            *["frailty"] * (self.frailty is True),
+            *self.process.terms.words,
+        ]
         extras += [
             f"{n} by {b.group or 'action'}" for n, b in self._priors if isinstance(b, Varying)
         ]
@@ -131,7 +143,7 @@ class ModelSpec(Displayable):
             "initial_age",
             "pm_order",
         )
-        return {name: getattr(self, name) for name in names}
+        return {name: getattr(self, name) for name in names} | self.process.terms.options
 
     def replace(self, **changes: Any) -> Self:
         """Return a copy with some arguments of the constructor changed."""
@@ -205,7 +217,7 @@ def own_parameters(model: ModelSpec, tau: float) -> dict[str, Scalar]:
             bounds = max(bounds[0], kind.usual_bounds[0]), kind.usual_bounds[1]
             wanted.append((name, kind, bounds, belief.mean))
             wanted.append((f"{name}_spread", spread_of(kind, bounds), POSITIVE, belief.spread))
-    if model.frailty:
+    if model.frailty is True:
         wanted.append(("frailty_spread", SPREAD, POSITIVE, given.get("frailty_spread")))
     if len({name for name, *_ in wanted}) < len(wanted):
         raise InputError("Two parameters would share a name. Rename the types of PM.")
@@ -245,7 +257,10 @@ def check_model(model: ModelSpec) -> None:
             )
         if not isinstance(belief, Varying):
             continue
-        if name not in kinds or name in order:
+        if name not in kinds or name in (
+            *order,
+            *model.process.terms.kinds(model.process.suffixes),
+        ):
             raise InputError(f"{name} needs an ordinary prior, not per_action or by_group.")
         if belief.group is None and name in model.process.baseline.parameters:
             raise InputError(

@@ -7,20 +7,14 @@ from bayes_pm.events.log import EventLog
 from bayes_pm.inference.priors.prior import Prior
 from bayes_pm.inference.priors.rescaling import declared_prior, in_time_unit
 from bayes_pm.inference.priors.variation import Varying
-from bayes_pm.process.parameter import ANY, POSITIVE, SHARE, Bounds, Parameter, normal
+from bayes_pm.process.parameter import ANY, SHARE, Bounds, Parameter, half_normal, normal
 
 # A prior may have this much of its mass out of range, and is then truncated.
 _NEGLIGIBLE = 1e-3
 
 
-def _from_zero(sigma: float, time: int = 0) -> Parameter:
-    return Parameter(
-        {"family": "HalfNormal", "sigma": sigma}, time=time, bounds=POSITIVE, neutral=0
-    )
-
-
 # The kinds of number that a model has beside those of its process.
-AGE, SPREAD, COEFFICIENT = _from_zero(1, time=1), _from_zero(0.7), normal(1)
+AGE, SPREAD, COEFFICIENT = half_normal(1, time=1), half_normal(0.7), normal(1)
 GAIN = Parameter({"family": "Uniform", "lower": 0, "upper": 1}, bounds=SHARE)
 
 
@@ -42,7 +36,9 @@ def time_scale(log: EventLog | None) -> float:
 
 def spread_of(kind: Parameter, bounds: Bounds) -> Parameter:
     """Return the kind of the spread of a varying parameter, which is taken on its link's scale."""
-    return _from_zero(0.5, kind.time) if bounds == ANY and kind.time and not kind.log else SPREAD
+    return (
+        half_normal(0.5, time=kind.time) if bounds == ANY and kind.time and not kind.log else SPREAD
+    )
 
 
 def default_prior(kind: Parameter, tau: float) -> Prior:

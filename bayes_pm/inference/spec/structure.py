@@ -13,7 +13,7 @@ import pandas as pd
 
 from bayes_pm.arrays import Floats
 from bayes_pm.errors import InputError
-from bayes_pm.events.intervals import REPLACE
+from bayes_pm.events.intervals import REPLACE, Intervals
 from bayes_pm.events.log import EventLog, natural_order
 from bayes_pm.inference.priors.prior import Prior
 from bayes_pm.inference.priors.variation import Varying
@@ -21,8 +21,9 @@ from bayes_pm.inference.spec import links
 from bayes_pm.inference.spec.covariates import column_of, design_matrix, design_terms, labels_of
 from bayes_pm.inference.spec.model_spec import ModelSpec, own_parameters
 from bayes_pm.inference.spec.scalars import AGE, COEFFICIENT, make_scalar, time_scale, within
-from bayes_pm.process.log_likelihood import Level, LogLikelihood, effect_positions, rounded
+from bayes_pm.process.log_likelihood import SWING, Level, LogLikelihood, effect_positions, rounded
 from bayes_pm.process.parameter import Parameter
+from bayes_pm.process.terms.in_logs import calendar_of
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,12 @@ class Structure:
         self._data: dict[str, tuple[Parameter | None, Any]] = {}  # with what gives its unit
         self._add_varying()
         self._add_multiplier()
+        self.calendar = None
+        if swing := model.process.terms.swing:
+            self.calendar = calendar_of(log, swing)
+            self.coords["period"] = np.arange(self.calendar.size)
+            self._add_latent(SWING, False, "period")
+            self.levels[SWING] = "period"
         if log is not None:
             self._add_initial_age(log)
 
@@ -118,9 +125,9 @@ class Structure:
             self.parameters[term.name] = make_scalar(term.name, COEFFICIENT, bounds, given, default)
         if self.terms:
             self._data["design"] = COEFFICIENT, design_matrix(self.fleet, self.terms)
-        if model.frailty:
+        if model.frailty is True:
             self._add_latent("frailty", True, "unit")
-        if self.terms or model.frailty:
+        if self.terms or model.frailty is True:
             self.levels["log_multiplier"] = "unit"
 
     def _add_initial_age(self, log: EventLog) -> None:
@@ -143,6 +150,12 @@ class Structure:
             self._data["after_repair"] = None, 1.0 * (log.units["opened_by"] == "CM").to_numpy()
             self.coords["past_repair"] = np.arange(links.STATIONARY_SCORES)
             self._add_latent("initial_age", True, "unit", "past_repair")
+
+    @cached_property
+    def intervals(self) -> Intervals:
+        """The log's, as the model takes them."""
+        assert self.log is not None
+        return self.model.process.read(self.log.intervals)
 
     @property
     def is_plain(self) -> bool:
@@ -206,11 +219,14 @@ class Structure:
             result[name] = each if varying.group is None else each[..., data[f"{name}_index"]]
 
         parts = [column(term.name) * data["design"][k] for k, term in enumerate(self.terms)]
-        if self.model.frailty:
+        if self.model.frailty is True:
             spread = column("frailty_spread")
             parts.append(spread * values["frailty_score"] - spread**2 / 2)
         if parts:
             result["log_multiplier"] = sum(parts[1:], parts[0])
+        if self.calendar:
+            sd = column("swing_sd")
+            result[SWING] = xp.exp(sd * (values["swing_score"] - sd / 2))
         if "known_age" in data:
             result["initial_age"] = data["known_age"]
         if "age_unknown" in data:

@@ -12,8 +12,23 @@ from bayes_pm.events import delimited
 from bayes_pm.events.options import Options, Reading
 from bayes_pm.inference.elicit.written import checked_table, flag, read_belief, read_priors
 from bayes_pm.inference.spec.model_spec import ModelSpec
+from bayes_pm.process.terms.terms import DRIFTING, GAMMA
 
-_KEYS = ("baseline", "cm", "pm", "priors", "covariates", "frailty", "initial_age", "pm_order")
+_KEYS = (
+    "baseline",
+    "cm",
+    "pm",
+    "priors",
+    "covariates",
+    "frailty",
+    "initial_age",
+    "pm_order",
+    "background",
+    "after_cm",
+    "after_pm",
+    "findings",
+    "swing",
+)
 _MAX_BYTES = 2**22
 _TYPOGRAPHY = "“”„‘’−–\N{NO-BREAK SPACE}"
 
@@ -47,7 +62,8 @@ def model_from_table[M: ModelSpec](kind: type[M], table: Mapping[str, Any]) -> M
         names = arguments.get(key, [])
         if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
             raise InputError(f'{key} is {names!r}. Write a list of names, such as ["a", "b"].')
-    arguments["frailty"] = flag(arguments, "frailty")
+    if arguments.get("frailty") not in (GAMMA, DRIFTING):
+        arguments["frailty"] = flag(arguments, "frailty")
     if not isinstance(arguments.get("initial_age", ""), str):
         with located("initial_age"):
             arguments["initial_age"] = read_belief("initial_age", arguments["initial_age"])

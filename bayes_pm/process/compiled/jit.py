@@ -115,6 +115,11 @@ class Kernel:
         """In place of `compiled`: a C function that returns nothing, with an ``address``."""
         return self._compile(numba.cfunc, numba.void(*self._signature), error_model="numpy")
 
+    @property
+    def address(self) -> int:
+        """Where `compiled` lies in this process, for `caller_of` its signature."""
+        return _address(self.compiled.overloads[self._signature])
+
     @cached_property
     def external(self) -> Any:
         """A stand-in for other compiled code to call, by a symbol that is resolved on loading.
@@ -136,6 +141,22 @@ class Kernel:
 
     def __call__(self, *arguments: Any) -> Any:
         return self.compiled(*arguments)
+
+
+def caller_of(*signature: Any) -> Any:
+    """Return ``call(address, arguments)``, for a kernel that takes these and returns nothing.
+
+    The caller is then compiled, and cached, without that kernel.
+    """
+
+    def generate(context: Any, builder: Any, given: Any, values: Any) -> Any:
+        casts = zip(cgutils.unpack_tuple(builder, values[1]), given.args[1], signature, strict=True)
+        kind = context.call_conv.get_function_type(numba.none, signature)
+        function = builder.inttoptr(values[0], kind.as_pointer())
+        arguments = [context.cast(builder, *cast) for cast in casts]
+        context.call_conv.call_function(builder, function, numba.none, signature, arguments)
+
+    return intrinsic(lambda _, address, arguments: (numba.none(numba.int64, arguments), generate))
 
 
 def kernel(*signature: Any) -> Callable[[Callable[..., Any]], Kernel]:

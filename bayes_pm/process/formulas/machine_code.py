@@ -27,7 +27,17 @@ _SYMBOL = "bayes_pm_formulas"
 _addresses = np.zeros((_PLACES, 2), dtype=np.int64)
 binding.add_symbol(_SYMBOL, _addresses.ctypes.data)
 _engines: dict[int, Any] = {}  # which keep the machine code alive
-_compiling = threading.Lock()
+_compiling = threading.RLock()
+
+
+def register(key: int, address: int) -> None:
+    """Let kernels find some machine code by a key."""
+    with _compiling:
+        place = key % _PLACES
+        while _addresses[place, 0] not in (0, key):
+            place = (place + 1) % _PLACES
+        _addresses[place, 1] = address
+        _addresses[place, 0] = key
 
 
 def compile_once(key: int, routines: Sequence[Routine]) -> None:
@@ -51,11 +61,7 @@ def compile_once(key: int, routines: Sequence[Routine]) -> None:
             engine.finalize_object()
             addresses = [engine.get_function_address(f"routine_{k}") for k in range(len(routines))]
         for number, address in enumerate(addresses):
-            place = (key + number) % _PLACES
-            while _addresses[place, 0]:
-                place = (place + 1) % _PLACES
-            _addresses[place, 1] = address
-            _addresses[place, 0] = key + number
+            register(key + number, address)
         _engines[key] = engine
 
 

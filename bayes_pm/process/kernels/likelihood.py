@@ -14,12 +14,13 @@ from bayes_pm.process.compiled.records import take
 from bayes_pm.process.compiled.state import NO_ADJOINT, Adjoint, advance, load_state
 from bayes_pm.process.effects.action import MOST_QUALITIES
 from bayes_pm.process.effects.switch import pull_back_effect
-from bayes_pm.process.kernels.scoring import TERM_SIZE, Term, score
+from bayes_pm.process.kernels.scoring import TERM_SIZE, Term, scorer
 from bayes_pm.process.kernels.tape import (
     ACTION_ROW,
     AGE_SLOT,
     BASELINE_CODE,
     BY_PARAMETERS,
+    HAS_TERMS,
     LOG_FACTOR_SLOT,
     PARAMETER_SLOTS,
     QUALITY_SLOTS,
@@ -31,10 +32,12 @@ from bayes_pm.process.kernels.tape import (
     action_of,
     load_curve,
     replay,
+    score_terms,
 )
 
 # A tape needs this many rows beyond the intervals of the longest unit. So few stay in the cache.
 BATCH = 128
+_score = scorer(apart=False)
 
 
 @inlined
@@ -69,7 +72,7 @@ def _pull_back(
 ) -> float:
     """Return the weighted sum of a scored tape's terms, and add its gradient to ``gradient``."""
     code, by_pieces, by_curve = units[0, BASELINE_CODE], pieces[-1], on_stack(1, MOST_PARAMETERS)[0]
-    total, i = 0.0, len(history) - 1
+    total, i, weighed = 0.0, len(history) - 1, units[0, HAS_TERMS] > 0
     while i >= 0:
         last, unit, by, by_log_factor = i, history[i, UNIT], NO_ADJOINT, 0.0
         for k in range(len(by_pieces)):
@@ -92,6 +95,7 @@ def _pull_back(
                 for k in range(MOST_QUALITIES):
                     _add(gradient, slots[k], by_qualities[k])
             weight = history[i, SCORED] * (weights[i] if len(weights) > 0 else 1.0)
+            weight = 1.0 if weighed else weight
             if weight != 0.0:
                 term = Term(*take(tape, i, TERM, TERM_SIZE))
                 total += weight * term.value
@@ -132,7 +136,10 @@ def total_and_gradient(
     total = 0.0
     while len(history) > 0:
         count = replay(history, actions, units, pool, BATCH, tape, pieces, tape[:0])
-        score(units[0, BASELINE_CODE], history, values[:count], tape)
+        if units[0, HAS_TERMS]:
+            score_terms(history, actions, units, pool, values[:count], weights, gradient, tape)
+        else:
+            _score(units[0, BASELINE_CODE], history, values[:count], tape)
         total += _pull_back(history[:count], actions, units, pool, weights, tape, pieces, gradient)
         history, values, weights = history[count:], values[count:], weights[count:]
     return total
@@ -156,7 +163,13 @@ def sum_terms(
         rest, count = history[start:], len(history)
         for draw in range(len(pools)):
             count = replay(rest, actions, units, pools[draw], BATCH, tape, pieces, tape[:0])
-            score(units[0, BASELINE_CODE], rest, values[start : start + count], tape)
+            lengths = values[start : start + count]
+            if units[0, HAS_TERMS]:
+                score_terms(
+                    rest, actions, units, pools[draw], lengths, lengths[:0], tape[0, :0], tape
+                )
+            else:
+                _score(units[0, BASELINE_CODE], rest, lengths, tape)
             for i in range(count):
                 if points[start + i] >= 0 and rest[i, SCORED] > 0.0:
                     sums[draw, points[start + i]] += tape[i, TERM]

@@ -6,17 +6,18 @@ from typing import Any
 import numba
 import numpy as np
 
-from bayes_pm.events.intervals import CM, NO_ACTION, REPLACE
+from bayes_pm.events.intervals import CM, FIRST_PM, NO_ACTION, REPLACE
 from bayes_pm.process.baselines.switch import is_formula
 from bayes_pm.process.compiled.jit import inlined, kernel, subroutine, writes
 from bayes_pm.process.compiled.records import take
 from bayes_pm.process.compiled.state import NEW, STATE_SIZE, State, advance
 from bayes_pm.process.compiled.streams import substream
 from bayes_pm.process.effects.switch import apply_effect, close_piece
-from bayes_pm.process.kernels import steps
+from bayes_pm.process.kernels import steps, term_steps
 from bayes_pm.process.kernels.setup import (
     AT_FIRST_ACTION,
     AT_HORIZON,
+    CONDITION,
     DATE,
     EVENT,
     IN_STEADY_STATE,
@@ -37,14 +38,17 @@ from bayes_pm.process.kernels.tally import (
     CLEAN_STRETCHES,
     CUT_SHORT,
     DURATION,
+    FINDINGS,
     IMPOSSIBLE,
     RUNAWAYS,
     STRETCHES,
     UNSETTLED,
     count_stretch,
 )
-from bayes_pm.process.kernels.tape import FORGETS_AGE, action_of, curve_of
+from bayes_pm.process.kernels.tape import FORGETS_AGE, HAS_TERMS, action_of, curve_of, levels_of
 from bayes_pm.process.kernels.triggers import Triggers, watched_wait
+from bayes_pm.process.terms.condition import CONDITION_SIZE, Condition
+from bayes_pm.process.terms.in_logs import FINDING
 
 _PILOT = -1  # in place of a burn-in: the path that finds how long one must be
 _MAX_BURN_IN = 2_000
@@ -94,6 +98,21 @@ def _count_reliability(
 
 
 @inlined
+def _inspect(
+    path: Any, condition: Condition, mean: float, discount: float, key: Any, tally: Any, events: Any
+) -> Condition:
+    """Draw a PM's findings, and tally their expected number unless ``discount`` is negative."""
+    if discount >= 0.0:
+        expected = mean * term_steps.mean_level(condition)
+        tally[FINDINGS] += expected
+        tally[FINDINGS + 1] += expected * math.exp(-discount * path.time)
+    found = term_steps.count_findings(condition, mean, key, path.planned)
+    for _ in range(found):
+        _record(path, events, FINDING)
+    return term_steps.learn_from_pm(condition, mean, found)
+
+
+@inlined
 def _ends_after(
     path: Any, action: int, place: Place, options: Options, tally: Any, events: Any
 ) -> bool:
@@ -106,6 +125,9 @@ def _ends_after(
     if path.failures >= place.last_failure:
         return True
     if path.failures_in_tick < options.max_failures:
+        return False
+    if options.counts_beyond:
+        path.expected = True
         return False
     tally[RUNAWAYS] += 1.0
     _record(path, events, RUNAWAY)
@@ -131,6 +153,7 @@ def _run_path(
     setup: Setup,
     job: int,
     key: Any,
+    fleet_key: Any,
     burn_in: int,
     scratch: Any,
     refused: Any,
@@ -152,7 +175,14 @@ def _run_path(
         scratch[k] = starts[row, PIECES + k]
     pieces, planner_pieces = scratch[: fleet.memory], scratch[fleet.memory :]
     path, place = steps.new_progress(), Place(*take(starts, row, PLACE, PLACE_SIZE))
-    steps.begin(path, place, key)
+    steps.begin(path, place, key, options.expected)
+    has_terms, levels = fleet.units[0, HAS_TERMS] > 0, levels_of(pool, fleet.units, 0)
+    condition = term_steps.begin(Condition(*take(starts, row, CONDITION, CONDITION_SIZE)), levels)
+    if (
+        options.ending == AT_FIRST_ACTION and has_terms
+    ):  # a cycle that stands for all begins at a PM
+        first = dates[0].action if len(dates) > 0 else triggers.pm_action
+        condition = term_steps.after_step(condition, levels, 0.0, first, pool, fleet.actions)
 
     while True:
         if triggers.watches:
@@ -161,17 +191,50 @@ def _run_path(
         else:
             wait = max(triggers.delay - state.piece, 0.0)
         step = steps.next_planned(path, place, triggers, dates, wait)
-        step, area = steps.meet_failure(path, step, curve, state, key, options.expected)
+        to_failure, area, raw_area, rate = math.inf, 0.0, 0.0, 0.0
+        if step.observed and has_terms:
+            period = (place.swing_phase + path.time) / options.swing_period
+            swing = term_steps.swing_in(period, levels, fleet_key) if levels.swing_sd > 0.0 else 1.0
+            budget = math.inf if path.expected else path.budget
+            to_failure, area, raw_area, rate = term_steps.run_on(
+                curve, state, levels, condition, swing, step.wait, budget
+            )
+        elif step.observed:
+            to_failure, area = steps.wear_on(path, step.wait, curve, state)
+        step = steps.unless_it_fails(path, step, to_failure, area, key)
         impossible = math.isnan(area) and (is_formula(curve) or math.isnan(state.age))
         if _is_void(path, tally, step.wait, impossible and step.wait >= 0.0):
             break
         counting = 0 <= burn_in <= path.ticks
         if counting:
-            count_stretch(tally, options, curve, state, path.time, step.wait, area, step.action)
-        _count_reliability(path, tally, step, area if options.expected else 0.0, counting)
+            count_stretch(
+                tally,
+                options.discount,
+                path.expected,
+                curve,
+                state,
+                path.time,
+                step.wait,
+                area,
+                step.action,
+            )
+        _count_reliability(path, tally, step, area if path.expected else 0.0, counting)
         path.time += step.wait
         if step.at_horizon:
             break
+        if has_terms:
+            failures = area if path.expected else 1.0 * (step.action == CM)
+            condition = term_steps.learn(condition, raw_area, failures)
+            if (
+                levels.warning_time > 0.0
+                and step.action >= FIRST_PM
+                and state.piece + step.wait > 0
+            ):
+                mean, discount = levels.warning_time * rate, options.discount if counting else -1.0
+                condition = _inspect(path, condition, mean, discount, key, tally, events)
+            condition = term_steps.after_step(
+                condition, levels, step.wait, step.action, pool, fleet.actions
+            )
         state, planner_state = advance(state, step.wait), advance(planner_state, step.wait)
         tick = steps.turn_calendar(path, place, triggers.period, step.on_date)
         if step.action == NO_ACTION:
@@ -208,7 +271,10 @@ def _run_path(
 
 def _setup_type() -> Any:
     numbers, wholes = np.empty((0, 0)), np.empty((0, 0), dtype=np.int64)
-    fleet, options = Fleet(wholes, wholes, numbers, 0), Options(AT_HORIZON, False, 0.0, 0.0, False)
+    fleet, options = (
+        Fleet(wholes, wholes, numbers, 0),
+        Options(AT_HORIZON, False, 0.0, 0.0, False, False, 0.0, 1),
+    )
     scatter, dates = Scatter(wholes, wholes, numbers), np.empty(0, DATE)
     return numba.typeof(Setup(fleet, scatter, fleet, numbers, dates, Triggers(), options))
 
@@ -247,10 +313,12 @@ def run_paths(
         job, batch = divmod(number, batches)
         tally = tallies[job, batch]
         stream = substream(seed, 0 if setup.options.one_stream else job)
+        fleet = 0 if setup.options.one_stream else job // setup.options.fleet_size
+        shared = substream(substream(substream(seed, -3), fleet), batch)
         if setup.options.ending == IN_STEADY_STATE and job != piloted:
             key, piloted = substream(stream, -2), job
             burn_in = _run_path(
-                setup, job, key, np.int64(_PILOT), scratch, refused, tally, events[:0]
+                setup, job, key, shared, np.int64(_PILOT), scratch, refused, tally, events[:0]
             )[1]
             burn_in = max(burn_in, 1)
             for column in range(len(tally)):
@@ -259,7 +327,9 @@ def run_paths(
         for path in range(paths):
             key = substream(substream(stream, batch), path)
             room = events[min(recorded, len(events)) :]
-            count = _run_path(setup, job, key, burn_in, scratch, refused, tally, room)[0]
+            count = _run_path(
+                setup, job, key, substream(shared, path), burn_in, scratch, refused, tally, room
+            )[0]
             for k in range(min(count, len(room))):
                 room[k].path = number * paths + path
             recorded += count

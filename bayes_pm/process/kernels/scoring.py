@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayes_pm.process.baselines import traced
-from bayes_pm.process.baselines.curve import LOGLINEAR, WEIBULL, Curve, Partials
+from bayes_pm.process.baselines.curve import LOGLINEAR, NOTHING, WEIBULL, Curve, Partials
 from bayes_pm.process.baselines.switch import (
     allows_negative_age,
     hazard,
@@ -20,15 +20,24 @@ from bayes_pm.process.baselines.switch import (
 from bayes_pm.process.baselines.traced import INTERVAL_INPUTS, INTERVAL_OUTPUTS, LANES
 from bayes_pm.process.compiled.elementary import exp, log
 from bayes_pm.process.compiled.jit import inlined, on_stack, subroutine
-from bayes_pm.process.compiled.records import blend, put, take
+from bayes_pm.process.compiled.records import blend, put, replaced, take
 from bayes_pm.process.compiled.state import State, load_state
-from bayes_pm.process.kernels.tape import BY_PARAMETERS, CURVE, LIMIT, LOG_FACTOR, TERM, load_curve
+from bayes_pm.process.kernels.tape import (
+    BY_PARAMETERS,
+    CURVE,
+    LIMIT,
+    LOG_FACTOR,
+    RATE,
+    TERM,
+    load_curve,
+)
 
 _TILE = 40
 # Rows of a tile, whose columns are intervals: the start of a state and of a curve, and so on.
-_WEAR, _CURVE, _LOG_FACTOR, _FACTOR, _TIME, _FAILED, _TILE_ROWS = 0, 4, 8, 9, 10, 11, 12
+_WEAR, _CURVE, _LOG_FACTOR, _FACTOR, _TIME, _FAILED = 0, 4, 8, 9, 10, 11
 _AGE, _LOG_SPEED, _LOG_MULTIPLIER, _OFFSET = range(_WEAR, _CURVE)
 _TILE_RESULTS = BY_PARAMETERS - TERM + 2  # a baseline in the switch has two parameters
+_TILE_ROWS = 2 * _TILE_RESULTS
 
 
 class Term(NamedTuple):
@@ -80,80 +89,105 @@ def _term(
 
 
 @inlined
-def _score_tile(code: int, offsets: bool, count: int, tile: Any) -> None:
-    """Replace the head of each column by its term and that term's derivatives."""
-    for k in range(count):
-        own = tile[:, k]
-        wear = own[_AGE], own[_LOG_SPEED], own[_LOG_MULTIPLIER], own[_OFFSET] if offsets else 0.0
-        state = State(*wear, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-        numbers = own[_CURVE], own[_CURVE + 1], own[_CURVE + 2], own[_CURVE + 3], 0.0, 0.0
-        curve, time = Curve(code, numbers, own[_LOG_FACTOR], own[_FACTOR], True), own[_TIME]
-        log_rate = log_hazard(curve, state, time)  # up here, the integral shares its logarithm
-        area = integral(curve, state, time)
-        start = hazard_inline(curve, state.age).value if state.offset > 0.0 else math.inf
-        term, by = _term(curve, state, time, own[_FAILED] > 0.0, area, log_rate, start)
-        for row, number in enumerate(term[:] + by[:2]):
-            tile[row, k] = number
+def _rate(curve: Curve, state: State, log_rate: Partials) -> tuple[Term, tuple[float, ...]]:
+    """Return the wear's rate at an interval's end, with the derivatives of its logarithm."""
+    term, by = _term(curve, state, 0.0, True, NOTHING, log_rate, math.inf)
+    return replaced(term, "value", exp(term.value)), by
 
 
-@inlined
-def _score_in_tiles(code: int, history: Any, values: Any, tape: Any) -> None:
-    tile = on_stack(_TILE_ROWS, _TILE)
-    for start in range(0, len(values), _TILE):
-        used, offsets = min(_TILE, len(values) - start), False
-        count = used + -used % 4  # a few repeats cost less than scoring the rest one by one
+def scorer(apart: bool) -> Any:
+    """Return ``score``. With ``apart``, the rate is left out of a term and put beside it."""
+
+    @inlined
+    def _score_tile(code: int, offsets: bool, count: int, tile: Any) -> None:
+        """Replace the head of each column by its term and that term's derivatives."""
         for k in range(count):
-            i = np.uint64(start + min(k, used - 1))
-            given = take(tape, i, 0, 4) + take(tape, i, CURVE, 4) + take(tape, i, LOG_FACTOR, 2)
-            for row, number in enumerate(given):
-                tile[row, k] = number
-            tile[_TIME, k], tile[_FAILED, k] = values[i], values[i] < history[i, LIMIT]
-            offsets |= given[_OFFSET] != 0.0
-        # Each copy of the loop is compiled without the others' arithmetic.
-        if code == WEIBULL and offsets:
-            _score_tile(WEIBULL, True, count, tile)
-        elif code == WEIBULL:
-            _score_tile(WEIBULL, False, count, tile)
-        elif offsets:
-            _score_tile(LOGLINEAR, True, count, tile)
-        else:
-            _score_tile(LOGLINEAR, False, count, tile)
-        for k in range(used):
-            i = np.uint64(start + k)
-            for row in range(_TILE_RESULTS):
-                tape[i, TERM + row] = tile[row, k]
-            if not 0.0 <= values[i] <= history[i, LIMIT]:
-                tape[i, TERM] = -math.inf
-
-
-@inlined
-def _score_by_formula(code: int, history: Any, values: Any, tape: Any) -> None:
-    given, found = on_stack(INTERVAL_INPUTS, LANES), on_stack(INTERVAL_OUTPUTS, LANES)
-    for first in range(0, len(values), LANES):
-        slow = False
-        for lane in range(LANES):
-            i = np.uint64(min(first + lane, len(values) - 1))
-            slow |= traced.set_lane(
-                given, lane, load_curve(code, tape, i), load_state(tape, i), values[i]
+            own = tile[:, k]
+            wear = (
+                own[_AGE],
+                own[_LOG_SPEED],
+                own[_LOG_MULTIPLIER],
+                own[_OFFSET] if offsets else 0.0,
             )
-        known = traced.run_intervals(code, slow, given, found)
-        for lane in range(min(LANES, len(values) - first)):
-            i = np.uint64(first + lane)
-            curve, state, time = load_curve(code, tape, i), load_state(tape, i), values[i]
-            area, log_rate = traced.lane_results(found, lane)
-            start = hazard(curve, state.age).value if state.offset > 0.0 else math.inf
-            term, by = _term(curve, state, time, time < history[i, LIMIT], area, log_rate, start)
-            put(tape, i, TERM, term)
-            put(tape, i, BY_PARAMETERS, by)
-            # An integral that falls shows a negative hazard.
-            if not (known and 0.0 <= time <= history[i, LIMIT] and area.value > -1e-9):
-                tape[i, TERM] = -math.inf
+            state = State(*wear, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+            numbers = own[_CURVE], own[_CURVE + 1], own[_CURVE + 2], own[_CURVE + 3], 0.0, 0.0
+            curve, time = Curve(code, numbers, own[_LOG_FACTOR], own[_FACTOR], True), own[_TIME]
+            log_rate = log_hazard(curve, state, time)  # up here, the integral shares its logarithm
+            area = integral(curve, state, time)
+            start = hazard_inline(curve, state.age).value if state.offset > 0.0 else math.inf
+            term, by = _term(
+                curve, state, time, not apart and own[_FAILED] > 0.0, area, log_rate, start
+            )
+            for row, number in enumerate(term[:] + by[:2]):
+                tile[row, k] = number
+            if apart:
+                term, by = _rate(curve, state, log_rate)
+                for row, number in enumerate(term[:] + by[:2]):
+                    tile[_TILE_RESULTS + row, k] = number
 
+    @inlined
+    def _score_in_tiles(code: int, history: Any, values: Any, tape: Any) -> None:
+        tile = on_stack(_TILE_ROWS, _TILE)
+        for start in range(0, len(values), _TILE):
+            used, offsets = min(_TILE, len(values) - start), False
+            count = used + -used % 4  # a few repeats cost less than scoring the rest one by one
+            for k in range(count):
+                i = np.uint64(start + min(k, used - 1))
+                given = take(tape, i, 0, 4) + take(tape, i, CURVE, 4) + take(tape, i, LOG_FACTOR, 2)
+                for row, number in enumerate(given):
+                    tile[row, k] = number
+                tile[_TIME, k], tile[_FAILED, k] = values[i], values[i] < history[i, LIMIT]
+                offsets |= given[_OFFSET] != 0.0
+            # Each copy of the loop is compiled without the others' arithmetic.
+            if code == WEIBULL and offsets:
+                _score_tile(WEIBULL, True, count, tile)
+            elif code == WEIBULL:
+                _score_tile(WEIBULL, False, count, tile)
+            elif offsets:
+                _score_tile(LOGLINEAR, True, count, tile)
+            else:
+                _score_tile(LOGLINEAR, False, count, tile)
+            for k in range(used):
+                i = np.uint64(start + k)
+                for row in range(_TILE_RESULTS):
+                    tape[i, TERM + row] = tile[row, k]
+                    if apart:
+                        tape[i, RATE + row] = tile[_TILE_RESULTS + row, k]
+                if not 0.0 <= values[i] <= history[i, LIMIT]:
+                    tape[i, TERM] = -math.inf
 
-@subroutine
-def score(code: int, history: Any, values: Any, tape: Any) -> None:
-    """Write on the tape the term for each of ``values``, taken as its interval's length."""
-    if code > LOGLINEAR:
-        _score_by_formula(code, history, values, tape)
-    else:
-        _score_in_tiles(code, history, values, tape)
+    @inlined
+    def _score_by_formula(code: int, history: Any, values: Any, tape: Any) -> None:
+        given, found = on_stack(INTERVAL_INPUTS, LANES), on_stack(INTERVAL_OUTPUTS, LANES)
+        for first in range(0, len(values), LANES):
+            slow = False
+            for lane in range(LANES):
+                i = np.uint64(min(first + lane, len(values) - 1))
+                slow |= traced.set_lane(
+                    given, lane, load_curve(code, tape, i), load_state(tape, i), values[i]
+                )
+            known = traced.run_intervals(code, slow, given, found)
+            for lane in range(min(LANES, len(values) - first)):
+                i = np.uint64(first + lane)
+                curve, state, time = load_curve(code, tape, i), load_state(tape, i), values[i]
+                area, log_rate = traced.lane_results(found, lane)
+                start = hazard(curve, state.age).value if state.offset > 0.0 else math.inf
+                failed = not apart and time < history[i, LIMIT]
+                term, by = _term(curve, state, time, failed, area, log_rate, start)
+                put(tape, i, TERM, term[:] + by)
+                if apart:
+                    term, by = _rate(curve, state, log_rate)
+                    put(tape, i, RATE, term[:] + by)
+                # An integral that falls shows a negative hazard.
+                if not (known and 0.0 <= time <= history[i, LIMIT] and area.value > -1e-9):
+                    tape[i, TERM] = -math.inf
+
+    @subroutine
+    def score(code: int, history: Any, values: Any, tape: Any) -> None:
+        """Write on the tape the term for each of ``values``, taken as its interval's length."""
+        if code > LOGLINEAR:
+            _score_by_formula(code, history, values, tape)
+        else:
+            _score_in_tiles(code, history, values, tape)
+
+    return score

@@ -5,13 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_pm.events.intervals import REPLACE
 from bayes_pm.process.compiled.state import STATE_SIZE
 from bayes_pm.process.kernels.triggers import Triggers
+from bayes_pm.process.terms.condition import CONDITION_SIZE
+from bayes_pm.process.terms.in_logs import FINDING
 
-# Actions have the codes of a log's intervals, with a PM numbered by its effect. This one more
-# marks where a path was abandoned.
-RUNAWAY = REPLACE - 1
+# Actions have the codes of a log's intervals, with a PM numbered by its effect. A finding is
+# one too, and this code marks where a path was abandoned.
+RUNAWAY = FINDING - 1
 EVENT = np.dtype([("path", np.int64), ("time", float), ("action", np.int64)], align=True)
 # Nothing fails in a stretch that ends at a date which is not observed.
 DATE = np.dtype([("time", float), ("action", np.int64), ("observed", np.bool_)], align=True)
@@ -30,14 +31,17 @@ class Place(NamedTuple):
     in_service: float = 0.0
     pms: float = 0.0
     recent_failures: float = 0.0
+    swing_phase: float = 0.0  # the time that the fleet's periods have reached
     horizon: float = math.inf
     last_failure: float = math.inf  # the path ends at the failure with this number
 
 
-# Columns of ``starts``: the unit's state, the planner's idea of it, a place, and both one's pieces.
+# Columns of ``starts``: the unit's state, the planner's idea of it, a place, the condition of the
+# terms, and the pieces of the unit and of the planner.
 STATE, PLANNER_STATE, PLACE = 0, STATE_SIZE, 2 * STATE_SIZE
 PLACE_SIZE = len(Place._fields)
-PIECES = PLACE + PLACE_SIZE
+CONDITION = PLACE + PLACE_SIZE
+PIECES = CONDITION + CONDITION_SIZE
 
 
 class Fleet(NamedTuple):
@@ -63,6 +67,9 @@ class Options(NamedTuple):
     discount: float
     max_failures: float
     one_stream: bool
+    counts_beyond: bool  # past the most failures, add up the intensity instead of giving up
+    swing_period: float
+    fleet_size: int  # jobs in a row that share a swing
 
 
 class Setup(NamedTuple):

@@ -37,6 +37,7 @@ new_progress = changeable(
     failures_in_tick=int,
     planned=int,
     ticks=int,
+    expected=bool,  # whether the intensity is added up instead of failures being drawn
     recorded=int,
 )
 
@@ -52,14 +53,14 @@ class Step(NamedTuple):
 
 
 @inlined
-def begin(path: Any, place: Place, key: Any) -> None:
+def begin(path: Any, place: Place, key: Any, expected: bool) -> None:
     path.origin, path.born, path.next_date = (
         -place.calendar,
         -place.in_service,
         int(place.next_date),
     )
     path.pms, path.recent_failures = place.pms, place.recent_failures
-    path.budget, path.unharmed = exponential(key, 0), 1.0
+    path.budget, path.unharmed, path.expected = exponential(key, 0), 1.0, expected
 
 
 @inlined
@@ -88,24 +89,26 @@ def next_planned(path: Any, place: Place, triggers: Triggers, dates: Any, wait: 
 
 
 @inlined
-def meet_failure(
-    path: Any, step: Step, curve: Curve, state: State, key: Any, expected: bool
-) -> tuple[Step, float]:
-    """Return the step, or a failure if one comes first, and the cumulative intensity up to it."""
-    if not step.observed:
-        return step, 0.0
-    to_failure = math.inf if expected else time_to_accumulate(curve, state, path.budget)
-    if to_failure < step.wait:
-        area = path.budget
-        path.failures += 1
-        path.failures_in_tick += 1
-        path.budget = exponential(key, path.failures)
-        return Step(to_failure, CM, True, False, False), area
-    if step.wait == math.inf:
-        return step, to_failure if math.isnan(to_failure) else 0.0
-    area = cumulative_intensity(curve, state, step.wait)
-    path.budget = max(path.budget - area, 0.0)
-    return step, area
+def wear_on(path: Any, wait: float, curve: Curve, state: State) -> tuple[float, float]:
+    """Return when the unit fails, and the cumulative intensity until then or until ``wait``."""
+    to_failure = math.inf if path.expected else time_to_accumulate(curve, state, path.budget)
+    if to_failure < wait:
+        return to_failure, path.budget
+    if wait == math.inf:
+        return to_failure, to_failure if math.isnan(to_failure) else 0.0
+    return to_failure, cumulative_intensity(curve, state, wait)
+
+
+@inlined
+def unless_it_fails(path: Any, step: Step, to_failure: float, area: float, key: Any) -> Step:
+    """Return the step, or a failure if that comes first, and spend the budget."""
+    if not to_failure < step.wait:
+        path.budget = max(path.budget - area, 0.0)
+        return step
+    path.failures += 1
+    path.failures_in_tick += 1
+    path.budget = exponential(key, path.failures)
+    return Step(to_failure, CM, True, False, False)
 
 
 @inlined

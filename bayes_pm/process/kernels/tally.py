@@ -8,10 +8,9 @@ from bayes_pm.process.baselines.curve import Curve
 from bayes_pm.process.baselines.switch import cumulative_intensity
 from bayes_pm.process.compiled.jit import inlined, subroutine
 from bayes_pm.process.compiled.state import State
-from bayes_pm.process.kernels.setup import Options
 
-# Columns of a tally. From ACTIONS on come pairs (count, discounted count) for replacement, CM
-# and each type of PM.
+# Columns of a tally. From ACTIONS on come pairs (count, discounted count) for replacement, CM,
+# each type of PM, and findings.
 (
     DURATION,
     DISCOUNTED_DURATION,
@@ -25,6 +24,7 @@ from bayes_pm.process.kernels.setup import Options
     ACTIONS,
 ) = range(10)
 REPLACEMENTS, FAILURES, PMS = range(ACTIONS, ACTIONS + 6, 2)
+FINDINGS = -2
 
 _NODES = (0.0198550718, 0.1016667613, 0.2372337950, 0.4082826788)  # Gauss-Legendre on [0, 1]
 _WEIGHTS = (0.0506142681, 0.1111905172, 0.1568533229, 0.1813418917)
@@ -32,7 +32,7 @@ _WEIGHTS = (0.0506142681, 0.1111905172, 0.1568533229, 0.1813418917)
 
 def tally_width(effects: int) -> int:
     """Return the number of columns of a tally, for a process with this many effects."""
-    return ACTIONS + 2 * (effects + 1)
+    return ACTIONS + 2 * (effects + 2)
 
 
 @subroutine
@@ -53,7 +53,8 @@ def _discounted_intensity(curve: Curve, state: State, time: float, rate: float) 
 @inlined
 def count_stretch(
     tally: Any,
-    options: Options,
+    rate: float,
+    expected: bool,
     curve: Curve,
     state: State,
     start: float,
@@ -61,13 +62,16 @@ def count_stretch(
     area: float,
     action: int,
 ) -> None:
-    """Add a stretch of time, in which the intensity came to ``area``, and the action ending it."""
-    rate, worth = options.discount, 1.0
+    """Add a stretch of time, in which the intensity came to ``area``, and the action ending it.
+
+    ``rate`` discounts. With ``expected``, the area stands for the failures.
+    """
+    worth = 1.0
     tally[DURATION] += wait
     if rate > 0.0:
         worth = math.exp(-rate * (start + wait))
         tally[DISCOUNTED_DURATION] += (math.exp(-rate * start) - worth) / rate
-    if options.expected:
+    if expected:
         tally[FAILURES] += area
         if rate > 0.0:
             area = _discounted_intensity(curve, state, wait, rate) * math.exp(-rate * start)

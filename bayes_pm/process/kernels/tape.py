@@ -4,9 +4,12 @@ Parameters arrive as one flat ``pool``. The tables ``actions`` and ``units`` say
 action and unit uses (−1 for none), so one compiled kernel serves every model.
 """
 
+import math
 from typing import Any
 
 import numba
+import numpy as np
+from numba.extending import register_jitable
 
 from bayes_pm.process.baselines.curve import MOST_PARAMETERS, Curve
 from bayes_pm.process.baselines.switch import (
@@ -16,27 +19,57 @@ from bayes_pm.process.baselines.switch import (
     time_to_accumulate,
     virtual_age,
 )
-from bayes_pm.process.compiled.jit import inlined, kernel, reads, subroutine, writes
+from bayes_pm.process.compiled.jit import caller_of, inlined, kernel, reads, subroutine, writes
 from bayes_pm.process.compiled.records import gather, put, take
-from bayes_pm.process.compiled.state import STATE_SIZE, advance, load_state, unit_of_age
+from bayes_pm.process.compiled.state import STATE_SIZE, State, advance, load_state, unit_of_age
 from bayes_pm.process.effects.action import MOST_QUALITIES, Action
 from bayes_pm.process.effects.switch import apply_effect, close_piece
+from bayes_pm.process.formulas.machine_code import LEAST_KEY, address_of
+from bayes_pm.process.terms.condition import (
+    CONDITION_SIZE,
+    LEVELS_SIZE,
+    Condition,
+    Levels,
+    area_and_rate,
+    area_for,
+    compensator,
+    time_to_area,
+)
 
 # Columns of ``history``. An interval ends in a failure if it is shorter than its LIMIT.
-WIDTH, LIMIT, ACTION_ROW, UNIT, SCORED = range(5)
+# The last three are there for a model with terms alone.
+WIDTH, LIMIT, ACTION_ROW, UNIT, SCORED, OBSERVED, INSPECTION, SWING_SLOT = range(8)
+NOTHING_FOUND, FOUND = 1.0, 2.0  # by an inspection, at a PM that ends the interval
 # Columns of ``actions``. The last is the first of MOST_QUALITIES.
-CODE, MEMORY, READS_HAZARD, IS_CM, FORGETS_AGE, QUALITY_SLOTS = range(6)
-# Columns of ``units``, which has one row if all are alike. The last is the first of several.
-BASELINE_CODE, LOG_FACTOR_SLOT, AGE_SLOT, PARAMETER_SLOTS = range(4)
+CODE, MEMORY, READS_HAZARD, IS_CM, FORGETS_AGE, REPLACES = range(6)
+EXTRA_SLOT, EXTRA_TIME_SLOT, QUALITY_SLOTS = range(6, 9)
+# Columns of ``units``, which has one row if all are alike. Slots for several begin at a plural.
+BASELINE_CODE, LOG_FACTOR_SLOT, AGE_SLOT, HAS_TERMS, LEVEL_SLOTS = range(5)
+PARAMETER_SLOTS = LEVEL_SLOTS + LEVELS_SIZE
 # Columns of the tape: a state, a curve's numbers and factor, and a term with its derivatives.
 CURVE = STATE_SIZE
 LOG_FACTOR, FACTOR, TERM = range(CURVE + MOST_PARAMETERS, CURVE + MOST_PARAMETERS + 3)
 BY_PARAMETERS = TERM + 6
-TAPE_WIDTH = BY_PARAMETERS + MOST_PARAMETERS
+_PLAIN_WIDTH = BY_PARAMETERS + MOST_PARAMETERS
+# With terms there follow the wear's rate, laid out as a term, and what the terms need.
+RATE, SWING = _PLAIN_WIDTH, 2 * _PLAIN_WIDTH - TERM
+CONDITION, FINAL_CONDITION = SWING + 1, SWING + 1 + CONDITION_SIZE
+WORKINGS = FINAL_CONDITION + CONDITION_SIZE
+TAPE_WIDTHS = _PLAIN_WIDTH, WORKINGS + 13  # by HAS_TERMS
 # What `evaluate_states` can return.
 VIRTUAL_AGE, INTENSITY, CUMULATIVE_INTENSITY, TIME_TO_ACCUMULATE = range(4)
 
 TABLES = (reads(2), reads(2, numba.int64), reads(2, numba.int64))
+# Of the kernel that scores terms: the tables, pool, values, weights, gradient and tape.
+TERM_ROWS, TERMS_KEY = (*TABLES, reads(1), reads(1), reads(1), writes(1), writes(2)), LEAST_KEY - 1
+_call_term_scorer = caller_of(*TERM_ROWS)
+
+
+@register_jitable
+def blank_tape(rows: int, actions: Any, units: Any) -> tuple[Any, Any]:
+    """Return a tape and room for its pieces, in Python or in a PyTensor operation."""
+    memory = actions[:, MEMORY].max() if len(actions) else 0
+    return np.empty((rows, TAPE_WIDTHS[units[0, HAS_TERMS]])), np.empty((rows + 1, memory))
 
 
 @inlined
@@ -56,6 +89,34 @@ def action_of(pool: Any, actions: Any, row: int) -> Action:
     code, memory, reads_hazard, is_cm = take(actions, row, CODE, 4)
     qualities = gather(pool, take(actions, row, QUALITY_SLOTS, MOST_QUALITIES))
     return Action(code, memory, reads_hazard > 0, float(is_cm), qualities)
+
+
+@inlined
+def levels_of(pool: Any, units: Any, row: int) -> Levels:
+    a, b, c, d, e = take(units, row, LEVEL_SLOTS, LEVELS_SIZE)
+    return Levels(
+        pooled(pool, a), pooled(pool, b), pooled(pool, c), pooled(pool, d), pooled(pool, e)
+    )
+
+
+@inlined
+def score_terms(
+    history: Any,
+    actions: Any,
+    units: Any,
+    pool: Any,
+    values: Any,
+    weights: Any,
+    gradient: Any,
+    tape: Any,
+) -> None:
+    """Score a tape under a model with terms. Given a ``gradient``, weigh it and add to that."""
+    if address_of(TERMS_KEY) != 0:
+        given = history, actions, units, pool, values, weights, gradient, tape
+        _call_term_scorer(address_of(TERMS_KEY), given)
+    else:
+        for i in range(len(values)):
+            tape[i, TERM] = math.nan
 
 
 @inlined
@@ -103,23 +164,60 @@ def replay(
     return i
 
 
-@kernel(*TABLES, reads(1), writes(2), writes(2), writes(2))
+@kernel(*TABLES, reads(1), reads(1), writes(2), writes(2), writes(2))
 def replay_all(
-    history: Any, actions: Any, units: Any, pool: Any, tape: Any, pieces: Any, ends: Any
+    history: Any,
+    actions: Any,
+    units: Any,
+    pool: Any,
+    widths: Any,
+    tape: Any,
+    pieces: Any,
+    ends: Any,
 ) -> None:
-    """`replay` a whole history."""
+    """`replay` a whole history, with the conditions of a model with terms."""
     replay(history, actions, units, pool, len(history), tape, pieces, ends)
+    if units[0, HAS_TERMS]:
+        score_terms(history, actions, units, pool, widths, widths[:0], tape[0, :0], tape)
 
 
-@kernel(numba.int64, numba.int64, reads(2), reads(1, numba.int64), reads(1), writes(1))
+@inlined
+def _with_terms(
+    quantity: int, curve: Curve, state: State, background: float, row: Any, argument: float
+) -> float:
+    condition, swing = Condition(*take(row, 0, CONDITION, CONDITION_SIZE)), row[0, SWING]
+    if quantity == TIME_TO_ACCUMULATE:
+        needed = area_for(condition, argument) / swing
+        return time_to_area(curve, state, background, condition, needed, math.inf)
+    area, rate = area_and_rate(curve, state, background, condition, argument)
+    if quantity == CUMULATIVE_INTENSITY:
+        return compensator(condition, swing * area)
+    level = condition.alpha / (condition.beta + swing * area) if condition.beta > 0.0 else 1.0
+    return swing * rate * level
+
+
+@kernel(
+    numba.int64,
+    reads(2, numba.int64),
+    reads(1),
+    reads(2),
+    reads(1, numba.int64),
+    reads(1),
+    writes(1),
+)
 def evaluate_states(
-    quantity: int, code: int, tape: Any, rows: Any, arguments: Any, results: Any
+    quantity: int, units: Any, pool: Any, tape: Any, rows: Any, arguments: Any, results: Any
 ) -> None:
-    """Evaluate a quantity within the intervals ``rows`` of a tape, for the baseline ``code``."""
-    for k in range(len(rows)):
-        curve, state = load_curve(code, tape, rows[k]), load_state(tape, rows[k])
+    """Evaluate a quantity within the intervals ``rows`` of a tape, given their history."""
+    code, background = units[0, BASELINE_CODE], levels_of(pool, units, 0).background
+    for k, row in enumerate(rows):
+        curve, state = load_curve(code, tape, row), load_state(tape, row)
         if quantity == VIRTUAL_AGE:
             results[k] = virtual_age(advance(state, arguments[k]))
+        elif units[0, HAS_TERMS]:
+            results[k] = _with_terms(
+                quantity, curve, state, background, tape[row : row + 1], arguments[k]
+            )
         elif quantity == INTENSITY:
             results[k] = intensity(curve, state, arguments[k])
         elif quantity == CUMULATIVE_INTENSITY:

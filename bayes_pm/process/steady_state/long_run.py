@@ -14,6 +14,8 @@ from bayes_pm.process.simulation import Population
 from bayes_pm.process.steady_state.age_chain import long_run_rates
 from bayes_pm.process.steady_state.stationary import mean_time_between_failures
 
+_STEADY_TERMS = {"background", "swing"}  # whose mean is the same at any age
+
 
 class NoLongRunRate(InputError):
     """The policy has no finite long-run cost rate."""
@@ -66,7 +68,10 @@ def _limits(population: Population, used: Sequence[int], reacts: bool) -> Floats
         return np.full(len(population), np.nan)
     if reacts or (shares[:, ages] >= 1).any():
         raise NoLongRunRate("no action removes a share of the whole virtual age")
-    limits = process.baseline.limiting_hazard(population.values) * np.exp(_log_factor(population))
+    limits = process.baseline.limiting_hazard(population.values)
+    if process.terms.options.keys() - _STEADY_TERMS and np.isfinite(limits[ages]).any():
+        raise NoLongRunRate("the unit ages for ever, and its terms have no known limit")
+    limits = (limits + population.values.get("background", 0.0)) * np.exp(_log_factor(population))
     if np.isnan(limits[ages]).any():
         raise NoLongRunRate(f"the hazard of {process.baseline.name!r} has no known limit")
     return np.where(ages, limits, np.nan)
@@ -83,7 +88,7 @@ def known_failure_rates(population: Population, used: Sequence[int], reacts: boo
     rates = np.full(len(population), np.nan)
     if not any(process.effects[position].renews for position in used):
         rates = _limits(population, used, reacts)
-    if list(used) == [0] and repair.forgets_age:
+    if list(used) == [0] and repair.forgets_age and not process.terms:
         steady = np.isnan(rates)
         fixed = not any(q.name in population.scatter for q in process.qualities() if not q.position)
         if process.baseline.power_law and repair.is_proportional and fixed and steady.any():
@@ -100,7 +105,7 @@ def chain_rates(
 ) -> tuple[float, float] | None:
     """Return `long_run_rates` if the population is the one fully known unit that it describes."""
     process = population.process
-    if len(population) > 1 or population.scatter or len(process.effects) > 2:
+    if len(population) > 1 or population.scatter or len(process.effects) > 2 or process.terms:
         return None
     if not (process.baseline.power_law and all(e.is_proportional for e in process.effects)):
         return None

@@ -166,7 +166,7 @@ def _history(
         band(ax, times, curves, ci_prob, label=meaning)
     ax.plot(times, np.median(curves, axis=0), label=label, **style(0))
     if quantity == "cumulative_intensity":
-        failures = log.intervals.end[rows][log.intervals.failed[rows]]
+        failures = log.intervals.end[rows][fit.structure.intervals.failed[rows]]
         counts = np.r_[np.arange(len(failures) + 1), len(failures)]
         steps = np.r_[0, failures, times[-1]]
         ax.step(steps, counts, where="post", color="black", linewidth=0.9, label="Observed")

@@ -1,0 +1,341 @@
+"""The log-likelihood of a tape under a model with terms, and its derivatives.
+
+Wear is scored first, with its integral and its rate apart. One pass forwards adds the terms and
+filters the frailty, and one backwards turns the result into weights on those two. The kernel is
+compiled only for a model that needs it, and the others reach it by its address.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+from bayes_pm.process.baselines.curve import LOGLINEAR, MOST_PARAMETERS
+from bayes_pm.process.compiled.jit import inlined, kernel
+from bayes_pm.process.compiled.records import changeable, put, take
+from bayes_pm.process.formulas.machine_code import register
+from bayes_pm.process.kernels.scoring import scorer
+from bayes_pm.process.kernels.tape import (
+    ACTION_ROW,
+    BASELINE_CODE,
+    BY_PARAMETERS,
+    CONDITION,
+    EXTRA_SLOT,
+    EXTRA_TIME_SLOT,
+    FACTOR,
+    FINAL_CONDITION,
+    FOUND,
+    INSPECTION,
+    IS_CM,
+    LEVEL_SLOTS,
+    LIMIT,
+    OBSERVED,
+    RATE,
+    REPLACES,
+    SCORED,
+    SWING,
+    SWING_SLOT,
+    TERM,
+    TERM_ROWS,
+    TERMS_KEY,
+    UNIT,
+    WIDTH,
+    WORKINGS,
+    levels_of,
+)
+from bayes_pm.process.terms.condition import (
+    CONDITION_SIZE,
+    Condition,
+    Levels,
+    findings_if_any,
+    frailty_shape,
+    kept_of_frailty,
+    left_after,
+    rate_of,
+)
+
+_score_apart = scorer(apart=True)
+_BY_LOG_FACTOR = BY_PARAMETERS - 1
+
+
+class _Aftermath(NamedTuple):
+    """The last action of one kind: its row among the actions, and how long ago it was."""
+
+    row: float
+    since: float
+
+
+class _Workings(NamedTuple):
+    """What the forward pass leaves on the tape, beside the condition that the row began in."""
+
+    area: float
+    rate: float
+    wear_rate: float
+    growth: float  # log(1 + area / beta)
+    kept: float
+    cm_decay: float  # the share of the last repair's failures that is left at the row's start
+    cm_decay_at_end: float
+    pm_decay: float
+    pm_decay_at_end: float
+
+
+_WORKINGS_SIZE = len(_Workings._fields)
+_LAST_CM, _LAST_PM = WORKINGS + _WORKINGS_SIZE, WORKINGS + _WORKINGS_SIZE + 2
+_new_sums = changeable(background=float, shape=float, memory=float, warning_time=float)
+
+
+@inlined
+def _extra_of(pool: Any, actions: Any, last: _Aftermath) -> tuple[float, float]:
+    if last.row < 0.0:
+        return 0.0, 0.0
+    return pool[actions[int(last.row), EXTRA_SLOT]], pool[actions[int(last.row), EXTRA_TIME_SLOT]]
+
+
+@inlined
+def _log_chance(expected: float, found: bool) -> float:
+    """Of some finding or of none, where ``expected`` is minus the log of the chance of none."""
+    return math.log(-math.expm1(-expected)) if found else -expected
+
+
+@inlined
+def _forwards(
+    history: Any, actions: Any, levels: Levels, pool: Any, values: Any, tape: Any
+) -> None:
+    """Score one unit's rows."""
+    alpha = beta = shape = frailty_shape(levels)
+    last_cm = last_pm = _Aftermath(-1.0, 0.0)
+    cm_decay = pm_decay = 0.0
+    for i in range(len(values)):
+        (cm_extra, cm_time), (pm_extra, pm_time) = (
+            _extra_of(pool, actions, last_cm),
+            _extra_of(pool, actions, last_pm),
+        )
+        condition = Condition(
+            cm_extra * cm_decay, cm_time, pm_extra * pm_decay, pm_time, alpha, beta
+        )
+        time, observed, inspection = values[i], history[i, OBSERVED] > 0.0, history[i, INSPECTION]
+        failed = observed and time < history[i, LIMIT]
+        cm_left, pm_left = left_after(cm_decay, cm_time, time), left_after(pm_decay, pm_time, time)
+        swing = pool[int(history[i, SWING_SLOT])] if history[i, SWING_SLOT] >= 0.0 else 1.0
+        area = (
+            levels.background * time
+            + cm_extra * (cm_decay - cm_left)
+            + pm_extra * (pm_decay - pm_left)
+        )
+        area = swing * (tape[i, FACTOR] * area - tape[i, TERM]) if observed else 0.0
+        wear_rate = rate = growth = 0.0
+        if failed or inspection > 0.0:
+            wear_rate = tape[i, RATE]
+            rate = levels.background + rate_of(cm_extra * cm_left, cm_time)
+            rate += rate_of(pm_extra * pm_left, pm_time)
+            rate = swing * (wear_rate + tape[i, FACTOR] * rate)
+
+        found, findings = inspection == FOUND, levels.warning_time * rate * (inspection > 0.0)
+        term, level, expected = -area, 1.0, findings
+        if shape > 0.0:
+            growth = math.log(1.0 + area / beta) if area > 1e-3 * beta else math.log1p(area / beta)
+            term, beta = -alpha * growth, beta + area
+            level = alpha / beta
+            if inspection > 0.0:
+                expected, beta = alpha * math.log1p(findings / beta), beta + findings
+            alpha += findings_if_any(findings) if found else 1.0 * failed
+        if failed:
+            term += math.log(rate * level)
+        elif inspection > 0.0:
+            term += _log_chance(expected, found)
+        kept = kept_of_frailty(levels, history[i, WIDTH])
+        alpha, beta = shape + kept * (alpha - shape), shape + kept * (beta - shape)
+
+        tape[i, TERM], tape[i, SWING] = term if term < math.inf else -math.inf, swing
+        put(tape, i, CONDITION, condition)
+        put(
+            tape,
+            i,
+            WORKINGS,
+            (area, rate, wear_rate, growth, kept, cm_decay, cm_left, pm_decay, pm_left),
+        )
+        put(tape, i, _LAST_CM, last_cm[:] + last_pm[:])
+        if time != history[i, WIDTH]:  # the past is the logged one, whatever length is scored
+            time = history[i, WIDTH]
+            cm_left, pm_left = (
+                left_after(cm_decay, cm_time, time),
+                left_after(pm_decay, pm_time, time),
+            )
+        last_cm = _Aftermath(last_cm.row, last_cm.since + time)
+        last_pm = _Aftermath(last_pm.row, last_pm.since + time)
+        cm_decay, pm_decay, row = cm_left, pm_left, int(history[i, ACTION_ROW])
+        if row >= 0 and actions[row, REPLACES]:
+            last_cm = last_pm = _Aftermath(-1.0, 0.0)
+            cm_decay = pm_decay = 0.0
+        elif row >= 0 and actions[row, EXTRA_SLOT] >= 0:
+            if actions[row, IS_CM]:
+                last_cm, cm_decay = _Aftermath(float(row), 0.0), 1.0
+            else:
+                last_pm, pm_decay = _Aftermath(float(row), 0.0), 1.0
+    (cm_extra, cm_time), (pm_extra, pm_time) = (
+        _extra_of(pool, actions, last_cm),
+        _extra_of(pool, actions, last_pm),
+    )
+    final = Condition(cm_extra * cm_decay, cm_time, pm_extra * pm_decay, pm_time, alpha, beta)
+    put(tape, len(values) - 1, FINAL_CONDITION, final)
+
+
+@inlined
+def _back_through_aftermath(
+    pool: Any,
+    actions: Any,
+    last: _Aftermath,
+    decays: tuple[float, float],
+    time: float,
+    by_area: float,
+    by_rate: float,
+    gradient: Any,
+) -> None:
+    if last.row < 0.0 or decays[0] == 0.0:
+        return
+    (extra, mean_time), (start, end) = _extra_of(pool, actions, last), decays
+    early, late = last.since / mean_time, (last.since + time) / mean_time
+    by_time = by_area * (start * early - end * late) + by_rate * end * (late - 1.0) / mean_time
+    gradient[actions[int(last.row), EXTRA_SLOT]] += (
+        by_area * (start - end) + by_rate * end / mean_time
+    )
+    gradient[actions[int(last.row), EXTRA_TIME_SLOT]] += by_time * extra / mean_time
+
+
+@inlined
+def _back_through_filter(
+    condition: Condition,
+    own: _Workings,
+    findings: float,
+    inspection: float,
+    failed: bool,
+    weight: float,
+    by_alpha: float,
+    by_beta: float,
+) -> tuple[float, float, float, float]:
+    """Return the derivatives by alpha, beta, the area and the findings' mean, before the drift."""
+    alpha, beta, by_findings = condition.alpha, condition.beta + own.area, 0.0
+    if inspection > 0.0:
+        by_findings, growth = by_beta, math.log1p(findings / beta)
+        by_expected = -weight
+        if inspection == FOUND:
+            chance, count = -math.expm1(-findings), findings_if_any(findings)
+            by_findings += by_alpha * (1.0 - count * (1.0 - chance)) / chance
+            by_expected = weight / math.expm1(alpha * growth)
+        by_alpha += by_expected * growth
+        by_findings += by_expected * alpha / (beta + findings)
+        by_beta -= by_expected * alpha * findings / (beta * (beta + findings))
+    by_alpha += weight * ((1.0 / alpha if failed else 0.0) - own.growth)
+    by_area = by_beta - weight * (alpha + failed) / beta
+    return by_alpha, by_area + weight * alpha / condition.beta, by_area, by_findings
+
+
+@inlined
+def _weigh_wear(tape: Any, i: int, count: int, by_area: float, by_rate: float) -> None:
+    """Combine the derivatives of the wear's integral, which is stored negative, and of its rate."""
+    for k in range(1, BY_PARAMETERS - TERM + count):
+        by_integral = -by_area * tape[i, TERM + k] if by_area != 0.0 else 0.0
+        tape[i, TERM + k] = by_integral + (by_rate * tape[i, RATE + k] if by_rate != 0.0 else 0.0)
+
+
+@inlined
+def _backwards(
+    history: Any,
+    actions: Any,
+    unit: Any,
+    levels: Levels,
+    pool: Any,
+    values: Any,
+    weights: Any,
+    tape: Any,
+    gradient: Any,
+) -> None:
+    """Weigh one unit's terms, add to the gradient by the terms' parameters, and leave the rest."""
+    shape, by = frailty_shape(levels), _new_sums()
+    count = MOST_PARAMETERS if unit[BASELINE_CODE] > LOGLINEAR else 2
+    by_alpha = by_beta = 0.0
+    for i in range(len(values) - 1, -1, -1):
+        condition = Condition(*take(tape, i, CONDITION, CONDITION_SIZE))
+        own, time = _Workings(*take(tape, i, WORKINGS, _WORKINGS_SIZE)), values[i]
+        weight = history[i, SCORED] * (weights[i] if len(weights) > 0 else 1.0)
+        observed, inspection = history[i, OBSERVED] > 0.0, history[i, INSPECTION]
+        failed, found = observed and time < history[i, LIMIT], inspection == FOUND
+        findings = levels.warning_time * own.rate * (inspection > 0.0)
+        if shape > 0.0:
+            if own.kept != 1.0:
+                alpha = condition.alpha + (findings_if_any(findings) if found else 1.0 * failed)
+                by_kept = by_alpha * (alpha - shape)
+                by_kept += by_beta * (condition.beta + own.area + findings - shape)
+                by.memory += by_kept * own.kept * history[i, WIDTH]
+                by.shape += (by_alpha + by_beta) * (1.0 - own.kept)
+                by_alpha, by_beta = by_alpha * own.kept, by_beta * own.kept
+            by_alpha, by_beta, by_area, by_findings = _back_through_filter(
+                condition, own, findings, inspection, failed, weight, by_alpha, by_beta
+            )
+        else:
+            by_area, by_findings = -weight, weight / math.expm1(findings) if found else -weight
+        by_area, by_rate = by_area if observed else 0.0, weight / own.rate if failed else 0.0
+        if inspection > 0.0:
+            by_rate += by_findings * levels.warning_time
+            by.warning_time += by_findings * own.rate
+
+        swing, by_log_level = tape[i, SWING], by_area * own.area + by_rate * own.rate
+        _weigh_wear(tape, i, count, swing * by_area, swing * by_rate * own.wear_rate)
+        tape[i, TERM] = weight * tape[i, TERM] if weight != 0.0 else 0.0
+        tape[i, _BY_LOG_FACTOR] = by_log_level
+        if history[i, SWING_SLOT] >= 0.0:
+            gradient[int(history[i, SWING_SLOT])] += by_log_level / swing
+        by_area, by_rate = swing * tape[i, FACTOR] * by_area, swing * tape[i, FACTOR] * by_rate
+        by.background += by_area * time + by_rate
+        last, decays = _Aftermath(*take(tape, i, _LAST_CM, 2)), (own.cm_decay, own.cm_decay_at_end)
+        _back_through_aftermath(pool, actions, last, decays, time, by_area, by_rate, gradient)
+        last, decays = _Aftermath(*take(tape, i, _LAST_PM, 2)), (own.pm_decay, own.pm_decay_at_end)
+        _back_through_aftermath(pool, actions, last, decays, time, by_area, by_rate, gradient)
+
+    by_sd = (
+        -2.0 * (by.shape + by_alpha + by_beta) * shape / levels.frailty_sd if shape > 0.0 else 0.0
+    )
+    by_memory = by.memory / levels.frailty_memory**2 if by.memory != 0.0 else 0.0
+    for k, amount in enumerate(Levels(by.background, by_sd, by_memory, by.warning_time, 0.0)):
+        if unit[LEVEL_SLOTS + k] >= 0:
+            gradient[unit[LEVEL_SLOTS + k]] += amount
+
+
+@kernel(*TERM_ROWS)
+def _score_with_terms(
+    history: Any,
+    actions: Any,
+    units: Any,
+    pool: Any,
+    values: Any,
+    weights: Any,
+    gradient: Any,
+    tape: Any,
+) -> None:
+    _score_apart(units[0, BASELINE_CODE], history, values, tape)
+    levels, first = levels_of(pool, units, 0), 0
+    for last in range(1, len(values) + 1):
+        if last == len(values) or history[last, UNIT] != history[first, UNIT]:
+            rows, lengths, own = history[first:last], values[first:last], tape[first:last]
+            _forwards(rows, actions, levels, pool, lengths, own)
+            if len(gradient) > 0:
+                _backwards(
+                    rows,
+                    actions,
+                    units[0],
+                    levels,
+                    pool,
+                    lengths,
+                    weights[first:last],
+                    own,
+                    gradient,
+                )
+            first = last
+
+
+class TermScorer:
+    """Stands for the kernel in a graph, which then finds it in any process that unpickles it."""
+
+    def __init__(self) -> None:
+        register(TERMS_KEY, _score_with_terms.address)
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return TermScorer, ()

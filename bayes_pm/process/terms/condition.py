@@ -1,0 +1,126 @@
+"""The terms as the kernels hold them, and what they do to one stretch of time.
+
+Gamma frailty is a filter: a unit's level has mean ``alpha / beta`` given its past. Its failures
+then come as a Poisson process in ``alpha·log(1 + L / beta)``, where L integrates the intensity
+without the frailty. The likelihood and the simulator both use that, so they agree.
+"""
+
+import math
+from typing import NamedTuple
+
+from bayes_pm.process.baselines.curve import Curve
+from bayes_pm.process.baselines.switch import cumulative_intensity, intensity, time_to_accumulate
+from bayes_pm.process.compiled.jit import inlined, subroutine
+from bayes_pm.process.compiled.state import State
+
+_LEAST_SD = 1e-6
+
+
+class Levels(NamedTuple):
+    """The terms' parameters that belong to no action. A term that is absent has 0."""
+
+    background: float
+    frailty_sd: float
+    frailty_memory: float
+    warning_time: float
+    swing_sd: float
+
+
+class Condition(NamedTuple):
+    """What the past leaves to the terms. All zero for a new unit, whose frailty is not yet seen."""
+
+    after_cm: float  # the failures that the last repair has still to bring
+    cm_time: float
+    after_pm: float
+    pm_time: float
+    alpha: float
+    beta: float
+
+
+LEVELS_SIZE, CONDITION_SIZE = len(Levels._fields), len(Condition._fields)
+
+
+@inlined
+def frailty_shape(levels: Levels) -> float:
+    """Return k, at which alpha and beta start; 0 for no frailty."""
+    return 1.0 / levels.frailty_sd**2 if levels.frailty_sd > _LEAST_SD else 0.0
+
+
+@inlined
+def left_after(pending: float, mean_time: float, time: float) -> float:
+    return pending * math.exp(-time / mean_time) if pending > 0.0 else 0.0
+
+
+@inlined
+def rate_of(pending: float, mean_time: float) -> float:
+    return pending / mean_time if pending > 0.0 else 0.0
+
+
+@inlined
+def kept_of_frailty(levels: Levels, time: float) -> float:
+    """Return the share of what is known of a unit's level that outlasts some time."""
+    return math.exp(-time / levels.frailty_memory) if levels.frailty_memory > 0.0 else 1.0
+
+
+@inlined
+def findings_if_any(mean: float) -> float:
+    """Return a Poisson count's mean given that it is not 0, which is what a log shows."""
+    return mean / -math.expm1(-mean) if mean > 0.0 else 1.0
+
+
+@inlined
+def compensator(condition: Condition, area: float) -> float:
+    """Return the failures expected of a unit, given its past, while L grows by ``area``."""
+    return condition.alpha * math.log1p(area / condition.beta) if condition.beta > 0.0 else area
+
+
+@inlined
+def area_for(condition: Condition, amount: float) -> float:
+    """Invert `compensator`."""
+    return condition.beta * math.expm1(amount / condition.alpha) if condition.beta > 0.0 else amount
+
+
+@subroutine
+def area_and_rate(
+    curve: Curve, state: State, background: float, condition: Condition, time: float
+) -> tuple[float, float]:
+    """Return L over the next ``time`` and its slope then, without the swing."""
+    after_cm = left_after(condition.after_cm, condition.cm_time, time)
+    after_pm = left_after(condition.after_pm, condition.pm_time, time)
+    area = background * time + (condition.after_cm - after_cm) + (condition.after_pm - after_pm)
+    rate = background + rate_of(after_cm, condition.cm_time) + rate_of(after_pm, condition.pm_time)
+    return (
+        cumulative_intensity(curve, state, time) + curve.factor * area,
+        intensity(curve, state, time) + curve.factor * rate,
+    )
+
+
+@inlined
+def _time_to_bring(pending: float, mean_time: float, amount: float) -> float:
+    return -mean_time * math.log1p(-amount / pending) if amount < pending else math.inf
+
+
+@subroutine
+def time_to_area(
+    curve: Curve, state: State, background: float, condition: Condition, area: float, limit: float
+) -> float:
+    """Return when L reaches ``area``, which is known to be before ``limit``; inf if never."""
+    # No sooner than the sum, each part would get there by itself.
+    high, own = min(time_to_accumulate(curve, state, area), limit), area / curve.factor
+    high = min(high, own / background if background > 0.0 else math.inf)
+    high = min(high, _time_to_bring(condition.after_cm, condition.cm_time, own))
+    high = min(high, _time_to_bring(condition.after_pm, condition.pm_time, own))
+    if high == math.inf:  # only parts that run out are left
+        high = 40.0 * max(condition.cm_time, condition.pm_time) + 1e6 * state.clock
+        if not area_and_rate(curve, state, background, condition, high)[0] > area:
+            return math.inf
+    low, time = 0.0, high
+    for _ in range(200):
+        reached, rate = area_and_rate(curve, state, background, condition, time)
+        if not abs(reached - area) > 1e-10 * area or high - low <= 1e-13 * high:
+            break
+        low, high = (time, high) if reached < area else (low, time)
+        time -= (reached - area) / rate
+        if not low < time < high:  # a chord from the start, which suits a falling intensity
+            time = high * area / reached if low == 0.0 else (low + high) / 2.0
+    return time

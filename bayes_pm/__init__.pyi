@@ -1,4 +1,5 @@
 from .assessment import checks as checks
+from .assessment.auto_fit import auto_fit as auto_fit
 from .assessment.averaging import average as average
 from .assessment.calibration import calibrate as calibrate
 from .assessment.comparison import compare as compare

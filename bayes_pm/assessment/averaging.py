@@ -18,6 +18,7 @@ from bayes_pm.events.log import EventLog
 from bayes_pm.inference.fits.fit import Fit
 from bayes_pm.inference.model import Model
 from bayes_pm.inference.spec.model_spec import ModelSpec
+from bayes_pm.process.terms.in_logs import at_pm
 
 PRIOR_POINTS = 1.0  # the worth of the weights' prior, in held-out points
 _NEGLIGIBLE_WEIGHT = 0.01
@@ -162,6 +163,15 @@ def refuse_other_logs(log: EventLog | None, fits: Mapping[str, Fit]) -> None:
             )
 
 
+def refuse_other_events(log: EventLog, models: Iterable[ModelSpec]) -> None:
+    """Refuse to weigh the chance of a finding against the density of a failure."""
+    if len({model.process.terms.findings for model in models}) > 1 and at_pm(log.intervals).any():
+        raise InputError(
+            "Some models take the repairs at the time of a PM for findings and others for "
+            "failures, so their scores cannot be compared. Give all of them findings=True, or none."
+        )
+
+
 def mixture(fits: Mapping[str, Fit], weights: Mapping[str, float]) -> Average:
     """Build the average from checked weights that sum to 1."""
     labels = sorted((name for name in fits if weights[name] > 0), key=lambda name: -weights[name])
@@ -218,7 +228,7 @@ def average(
     if weights is not None:
         return mixture(named, _given_weights(list(named), weights))
     for fit in named.values():
-        scored_log(fit)
+        refuse_other_events(scored_log(fit), (other.model for other in named.values()))
     scores = {n: cross_validate(fit, "auto", None, fit.random_seed) for n, fit in named.items()}
     elpd = {name: score.pointwise["elpd_loo"].to_numpy() for name, score in scores.items()}
     result = mixture(named, stack(named, elpd)["weight"].to_dict())

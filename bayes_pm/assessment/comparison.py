@@ -11,7 +11,15 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayes_pm.assessment.averaging import labelled, mixture, model_of, refuse_other_logs, stack
+from bayes_pm.assessment.averaging import (
+    labelled,
+    mixture,
+    model_of,
+    refuse_other_events,
+    refuse_other_logs,
+    stack,
+)
+from bayes_pm.assessment.beyond import beyond_the_standard_set
 from bayes_pm.assessment.loo import (
     CrossValidation,
     check_budget,
@@ -40,13 +48,13 @@ from bayes_pm.parallel import Seed, child_seed, resolve_seed, run_tasks
 
 _MAX_DIVERGING = 0.01
 # The table's columns, with what stands in them for a model that failed.
-_COLUMNS = {
+EMPTY_ROW = {
     **dict.fromkeys(("baseline", "cm", "pm", "by"), ""),
     **dict.fromkeys(("elpd_loo", "se", "elpd_diff", "se_diff"), np.nan),
     **{"tied": False, "weight": 0.0, "p_loo": np.nan, "elpd_waic": np.nan, "waic_warning": False},
     **{"aicc": np.nan, "aicc_note": "", "pareto_k": np.nan, "refits": 0, "unreliable": 0},
     **{"r_hat": np.nan, "ess_bulk": np.nan, "divergences": 0, "sampler_ok": False},
-    **{"same_as": "", "failure": ""},
+    **{"same_as": "", "failure": "", "objection": ""},
 }
 
 
@@ -130,7 +138,7 @@ def _read(models: Any) -> Any:
     return [Model.from_toml(item) if isinstance(item, str) else item for item in models]
 
 
-def _description(model: ModelSpec) -> dict[str, str]:
+def description(model: ModelSpec) -> dict[str, str]:
     return {"baseline": str(model.baseline), "cm": str(model.cm), "pm": model.pm_label}
 
 
@@ -139,6 +147,66 @@ def _against_leader(elpd: np.ndarray, leader: np.ndarray) -> dict[str, Any]:
     reach = max(special.stdtrit(len(elpd) - 1, 0.975), 2.0) * error
     clear = -difference > SMALL_DIFFERENCE and -difference > reach
     return {"elpd_diff": difference, "se_diff": error, "tied": not clear}
+
+
+def rank(
+    log: EventLog,
+    models: Iterable[Model | Fit] | Mapping[str, Model | Fit],
+    by: str,
+    max_refits: int | None,
+    seed: int,
+    fit_options: dict[str, Any],
+    executor: Executor | None,
+    progressbar: bool,
+) -> Ranking:
+    """Do the work of `compare`, with the warnings kept in the result but not issued."""
+    by = resolve_by(log, by)
+    candidates = labelled(models, (Model, Fit))
+    ready = {label: fit for label, fit in candidates.items() if isinstance(fit, Fit)}
+    for fit in ready.values():
+        scored_log(fit)
+    refuse_other_logs(log, ready)
+    refuse_other_events(log, [model_of(candidate) for candidate in candidates.values()])
+
+    tasks = [
+        _Task(candidate, log, by, max_refits, child_seed(seed, k), fit_options)
+        for k, candidate in enumerate(candidates.values())
+    ]
+    outcomes = run_tasks(
+        _score,
+        tasks,
+        executor=executor,
+        description="Comparing",
+        progressbar=progressbar,
+        overlap=len(log.intervals) < LARGE_LOG,
+    )
+    rows, fits, scores = {}, {}, {}
+    for label, outcome in zip(candidates, sorted(outcomes, key=lambda o: o.index), strict=True):
+        model = model_of(candidates[label])
+        rows[label] = EMPTY_ROW | description(model) | {"by": by, "failure": outcome.error or ""}
+        if outcome.error is None:
+            fit, scores[label], row = outcome.value
+            fits[label] = ready[label] if fit is None else replace(fit, log=log)
+            rows[label] |= row
+    if not fits:
+        label, row = next(iter(rows.items()))
+        raise InputError(f"No model could be fitted. {label}: {row['failure']}")
+
+    elpd = {label: score.pointwise["elpd_loo"].to_numpy() for label, score in scores.items()}
+    order = sorted(scores, key=lambda label: -scores[label].elpd_loo)
+    stacked = stack(fits, elpd)
+    for label in order:
+        rows[label] |= _against_leader(elpd[label], elpd[order[0]]) | stacked.loc[label].to_dict()
+    labels = [*order, *(label for label in rows if label not in fits)]
+    return Ranking(
+        log,
+        pd.DataFrame([rows[label] for label in labels], index=pd.Index(labels, name="model")),
+        by,
+        {label: fits[label] for label in order},
+        {label: scores[label] for label in order},
+        mixture(fits, stacked["weight"].to_dict()),
+        seed,
+    )
 
 
 def compare(
@@ -160,7 +228,8 @@ def compare(
     ----------
     log : EventLog
     models : iterable or mapping of Model, Fit or str, optional
-        By default, `standard_models`. A mapping's keys name the rows. Fits must be of this log.
+        By default, `standard_models`, with a warning if the log shows what they cannot hold.
+        A mapping's keys name the rows. Fits must be of this log.
         A string names a definition, as for `Model.from_toml`.
     by : {"auto", "unit", "interval", "future"}
     max_refits : int, optional
@@ -191,52 +260,11 @@ def compare(
         )
     check_fit_options(fit_options)
     check_budget(max_refits)
-    by, seed = resolve_by(log, by), resolve_seed(random_seed)
-    candidates = labelled(standard_models(log) if models is None else _read(models), (Model, Fit))
-    ready = {label: fit for label, fit in candidates.items() if isinstance(fit, Fit)}
-    for fit in ready.values():
-        scored_log(fit)
-    refuse_other_logs(log, ready)
-
-    tasks = [
-        _Task(candidate, log, by, max_refits, child_seed(seed, k), fit_options)
-        for k, candidate in enumerate(candidates.values())
-    ]
-    outcomes = run_tasks(
-        _score,
-        tasks,
-        executor=executor,
-        description="Comparing",
-        progressbar=progressbar,
-        overlap=len(log.intervals) < LARGE_LOG,
-    )
-    rows, fits, scores = {}, {}, {}
-    for label, outcome in zip(candidates, sorted(outcomes, key=lambda o: o.index), strict=True):
-        model = model_of(candidates[label])
-        rows[label] = _COLUMNS | _description(model) | {"by": by, "failure": outcome.error or ""}
-        if outcome.error is None:
-            fit, scores[label], row = outcome.value
-            fits[label] = ready[label] if fit is None else replace(fit, log=log)
-            rows[label] |= row
-    if not fits:
-        label, row = next(iter(rows.items()))
-        raise InputError(f"No model could be fitted. {label}: {row['failure']}")
-
-    elpd = {label: score.pointwise["elpd_loo"].to_numpy() for label, score in scores.items()}
-    order = sorted(scores, key=lambda label: -scores[label].elpd_loo)
-    stacked = stack(fits, elpd)
-    for label in order:
-        rows[label] |= _against_leader(elpd[label], elpd[order[0]]) | stacked.loc[label].to_dict()
-    labels = [*order, *(label for label in rows if label not in fits)]
-    ranking = Ranking(
-        log,
-        pd.DataFrame([rows[label] for label in labels], index=pd.Index(labels, name="model")),
-        by,
-        {label: fits[label] for label in order},
-        {label: scores[label] for label in order},
-        mixture(fits, stacked["weight"].to_dict()),
-        seed,
-    )
+    seed, standard = resolve_seed(random_seed), models is None
+    chosen = standard_models(log) if standard else _read(models)
+    ranking = rank(log, chosen, by, max_refits, seed, fit_options, executor, progressbar)
+    if standard:
+        ranking = replace(ranking, doubts=beyond_the_standard_set(ranking))
     for message in ranking.warnings:
         warn(message)
     return ranking

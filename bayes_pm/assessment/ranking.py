@@ -19,7 +19,7 @@ _SHOWN = ("elpd_loo", "elpd_diff", "se_diff", "tied", "weight", "elpd_waic", "ai
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Ranking(Plottable):
-    """Models in order of how well they predict a log. Made by `compare`.
+    """Models in order of how well they predict a log. Made by `compare` or `auto_fit`.
 
     `optimize`, `evaluate` and `forecast` take a ranking like a fit, and use its `average`.
 
@@ -37,6 +37,10 @@ class Ranking(Plottable):
     average : Average
         The fits under the table's weights.
     random_seed : int
+    signs : tuple of str
+        From `auto_fit`: what the log shows, in words.
+    doubts : tuple of str
+        What the log holds that these models may misread. They are among the warnings.
     """
 
     log: EventLog
@@ -46,6 +50,8 @@ class Ranking(Plottable):
     scores: dict[str, CrossValidation]
     average: Average
     random_seed: int
+    signs: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
 
     @property
     def best(self) -> Fit:
@@ -59,12 +65,12 @@ class Ranking(Plottable):
 
     @property
     def _scored(self) -> pd.DataFrame:
-        return self.table[self.table["failure"] == ""]
+        return self.table[self.table.index.isin(self.fits)]
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """Failed models, doubtful scores, and the warnings of the fits that carry weight."""
-        table, scored, found = self.table, self._scored, []
+        table, scored, found = self.table, self._scored, [*self.doubts]
         for reason, rows in table[table["failure"] != ""].groupby("failure", sort=False):
             found.append(f"Could not fit {listed(list(rows.index))}: {reason}")
         doubts = {
@@ -131,12 +137,16 @@ class Ranking(Plottable):
                 "extra weight."
             )
         lines.append(" ".join(others))
+        for label, reason in self.table["objection"][self.table["objection"] != ""].items():
+            lines.append(f"{label} gets no weight, since {reason}.")
         if not self.log.n_pm:
             lines.append("The log has no PM, so what any model says about PM is its prior.")
         return "\n".join(lines)
 
     def describe(self) -> str:
-        return "\n".join([self.verdict, *(f"Warning: {warning}" for warning in self.warnings)])
+        return "\n".join(
+            [*self.signs, self.verdict, *(f"Warning: {warning}" for warning in self.warnings)]
+        )
 
     def _display_table(self) -> pd.DataFrame:
         # Three significant digits would hide the differences between large scores.

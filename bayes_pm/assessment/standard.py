@@ -15,7 +15,7 @@ from bayes_pm.inference.spec.structure import unseen_effects
 from bayes_pm.process.catalogue import STANDARD_BASELINES, standard_pairs
 
 
-def _with_common_priors(model: Model, priors: Mapping[str, Prior | Varying]) -> Model:
+def with_common_priors(model: Model, priors: Mapping[str, Prior | Varying]) -> Model:
     """Give a model those of the priors that it has a use for, within what its effects allow."""
     parameters = own_parameters(model, 1.0)
     own = {n: b for n, b in priors.items() if n in parameters or n.startswith("coef_")}
@@ -72,7 +72,7 @@ def standard_models(
     for (cm, pm), baseline in product(pairs, STANDARD_BASELINES):
         try:
             model = Model(baseline, cm, dict.fromkeys(pm_types, pm) or pm, **model_options)
-            models.append(_with_common_priors(model, beliefs))
+            models.append(with_common_priors(model, beliefs))
         except InputError as error:
             refused[f"{cm}/{pm}/{baseline}"] = str(error)
     if not models:

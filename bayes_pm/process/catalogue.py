@@ -59,6 +59,14 @@ def standard_pairs(with_pm: bool) -> list[tuple[str, str]]:
     return [(cm.name, pm.name) for cm, pm in pairs]
 
 
+def mixed_pairs(with_pm: bool) -> list[tuple[str, str]]:
+    """Return the most general pair of age effects, and then forms that the standard set lacks."""
+    pairs = [(kijima2, kijima2), (minimal, kijima2), (kijima1, kijima2)]
+    if with_pm:
+        pairs += [(kijima2, perfect), (kijima2, minimal), (perfect, kijima2), (minimal, malik)]
+    return [(cm.name, pm.name) for cm, pm in pairs]
+
+
 def _own[C: Component](given: Any, kind: type[C]) -> C | None:
     """Return a user's component as the package holds it, or None if this is none."""
     if isinstance(given, type) and issubclass(given, kind):

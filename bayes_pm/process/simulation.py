@@ -129,6 +129,10 @@ class Simulation:
         starts[:, setup.PLACE : setup.CONDITION] = place
         return cls(population, schedule, starts, **options)
 
+    @property
+    def tally_width(self) -> int:
+        return tally_width(len(self.population.process.effects))
+
     def _with_columns(self, columns: Mapping[int, Any]) -> "Simulation":
         shape = len(self.population), self.starts.shape[1]
         starts = np.array(np.broadcast_to(self.starts, shape), order="C")
@@ -193,7 +197,7 @@ class Simulation:
 
     def _run(self, seed: int, batches: int, each: int, room: int) -> tuple[Floats, list[Events]]:
         given, process = self._setup(), self.population.process
-        width = tally_width(len(process.effects))
+        width = self.tally_width
         tallies = np.zeros((len(self.population), batches, width))
 
         def block(span: tuple[int, int], room: int = room) -> Events:

@@ -243,8 +243,8 @@ def test_a_swing_widens_the_fleets_total_and_leaves_its_mean():
 
 @pytest.mark.parametrize("policy", [P.Periodic(30), P.AgeBased(25), P.VirtualAgeLimit(35)], ids=str)
 def test_the_long_run_is_the_limit_of_a_long_horizon(policy):
-    for pm, options in (("perfect", TERMS["after_pm"]), ("kijima2", EVERY_TERM)):
-        belief = known(bpm.Model(pm=pm, **options)).prior(draws=1)
+    for effect, options in (("perfect", TERMS["after_pm"]), ("kijima2", EVERY_TERM)):
+        belief = known(bpm.Model(pm=effect, **options)).prior(draws=1)
         costs = bpm.Costs(20, 4, finding=3)
         rates = [
             bpm.evaluate(belief, policy, costs, horizon=h, precision=0.005, random_seed=1)

@@ -160,7 +160,9 @@ def two_step(
         row["aicc"] = np.nan if outcome.error else mle.aicc
         notes = [outcome.error] if outcome.error else list(mle.warnings)
         if chosen is None and not np.isnan(row["aicc"]):
-            row |= _tested(mle, portion, replicates, seed)
+            findings = mle.model.process.terms.findings
+            own = checked_portion(log, replicates, max_events, seed, True) if findings else portion
+            row |= _tested(mle, own, replicates, seed)
             notes.append(row["note"])
             chosen = None if row["status"] == FAILS else mle.model
         rows.append(row | {"note": " ".join(notes).strip() or None})

@@ -21,14 +21,16 @@ MAX_EVENTS = 5_000
 _PRIOR = "prior_predictive"
 
 
-def checked_portion(log: EventLog, replicates: int, max_events: int, seed: int) -> Portion:
+def checked_portion(
+    log: EventLog, replicates: int, max_events: int, seed: int, findings: bool = False
+) -> Portion:
     """Refuse bad settings, and choose what to check."""
     check_counts(replicates=replicates, max_events=max_events)
     if replicates < LEAST_REPLICATES:
         raise InputError(
             f"With {replicates} replicates no check could fail. Give {LEAST_REPLICATES} or more."
         )
-    return Portion.of(log, max_events, child_seed(seed, 0))
+    return Portion.of(log, max_events, child_seed(seed, 0), findings)
 
 
 def _run(
@@ -44,7 +46,9 @@ def _run(
             "There is no log to check against. Call model.fit(log) or model.prior(log)."
         )
     seed = resolve_seed(random_seed)
-    portion = checked_portion(fit.log, replicates, max_events, seed)
+    portion = checked_portion(
+        fit.log, replicates, max_events, seed, fit.model.process.terms.findings
+    )
     if names is None:
         names = [_PRIOR] if fit.method == "prior" else list(recipes(portion.history))
     studies = []

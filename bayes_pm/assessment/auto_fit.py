@@ -1,0 +1,176 @@
+"""Choose, fit and weigh the models that a log calls for."""
+
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from bayes_pm.assessment.candidates import Candidates, wear_of
+from bayes_pm.assessment.comparison import EMPTY_ROW, description, rank
+from bayes_pm.assessment.ranking import Ranking
+from bayes_pm.assessment.screening import Screen, Screened
+from bayes_pm.assessment.signs import signs
+from bayes_pm.assessment.vetting import objection
+from bayes_pm.display import plural
+from bayes_pm.errors import InputError, warn
+from bayes_pm.events.log import SECONDS, EventLog
+from bayes_pm.inference.model import Model
+from bayes_pm.inference.priors.prior import as_prior
+from bayes_pm.inference.spec.model_spec import ModelSpec
+from bayes_pm.parallel import Seed, resolve_seed
+from bayes_pm.process.terms.in_logs import calendar_of
+
+_WINDOW = 5.0  # in log evidence: a model further behind the best is not sampled
+_WORK, _FEWEST, _MOST = 6_000, 3, 16  # intervals times the models that are sampled for their rank
+_ROUGH_DRAWS, _WIDENING = 1024, 1.3
+_SWING_BY_CHANCE = 0.01
+
+
+def _features(candidates: Candidates) -> list[Callable[[ModelSpec], object]]:
+    """What could change a decision: whether PM does anything, and each term."""
+    terms = [lambda m, n=name: getattr(m.process.terms, n) for name in candidates.choices]
+    return [lambda model: model.process.effects[1].does_nothing, *terms]
+
+
+def _contenders(candidates: Candidates, screen: Screen) -> tuple[list[Screened], dict[Model, str]]:
+    """Return the sound models that are worth sampling, and why any other of those is not."""
+    objections: dict[Model, str] = {}
+
+    def is_sound(screened: Screened) -> bool:
+        if screened.model not in objections:
+            rough = screen.rough_fit(screened, _ROUGH_DRAWS, _WIDENING)
+            objections[screened.model] = objection(rough, screen.seed)
+        return not objections[screened.model]
+
+    possible = [screened for screened in screen.ranked if screened.mode is not None]
+    if (best := next(filter(is_sound, possible), None)) is None:
+        raise InputError(
+            "No model can reproduce this log. Check it with print(log), and the priors' time unit; "
+            "or fit models of your choice with compare."
+        )
+    near = [screened for screened in possible if screened.evidence > best.evidence - _WINDOW]
+    # One for each structure of wear, so that variants of a single one do not fill the places.
+    by_wear: dict[object, Screened] = {}
+    room = int(np.clip(_WORK // len(screen.log.intervals), _FEWEST, _MOST))
+    for screened in near:
+        if len(by_wear) < room and wear_of(screened.model) not in by_wear and is_sound(screened):
+            by_wear[wear_of(screened.model)] = screened
+    chosen = list(by_wear.values())
+    for feature in _features(candidates):
+        for side in (True, False):
+            if not any(bool(feature(screened.model)) == side for screened in chosen):
+                others = (s for s in near if bool(feature(s.model)) == side and is_sound(s))
+                chosen += [other] if (other := next(others, None)) else []
+    return chosen, {model: reason for model, reason in objections.items() if reason}
+
+
+def _shows_swing(screen: Screen, best: Screened) -> bool:
+    """Whether the fleet's failures stray from year to year by more than the model expects."""
+    log = screen.log
+    if not (log.dated and log.time_unit in SECONDS and log.n_units > 1):
+        return False
+    fit = screen.rough_fit(best, 1, widening=0.0)
+    structure, intervals = fit.structure, fit.structure.intervals
+    try:
+        years = calendar_of(log, True).periods(intervals)
+    except InputError:  # centuries of them
+        return False
+    rows, pools = np.arange(len(intervals)), structure.pools(fit.draws)
+    areas = structure.likelihood.evaluate("cumulative_intensity", pools, rows, intervals.width)[0]
+    seen, expected = (np.bincount(years, x * intervals.scored) for x in (intervals.failed, areas))
+    seen, expected = seen[expected >= 5], expected[expected >= 5]
+    spread = ((seen - expected) ** 2 / expected).sum()
+    return len(seen) > 2 and stats.chi2.sf(spread, len(seen) - 1) < _SWING_BY_CHANCE
+
+
+def _unknown_ages(log: EventLog) -> tuple[str, ...]:
+    units = log.units
+    unknown = int((units["age"].isna() & units["opened_by"].isin(["CM", "PM"])).sum())
+    return (
+        f"The log does not say how old {plural(unknown, 'unit')} were at their first record, so "
+        "they are taken as new then. If they were not, wear is misjudged: give read_log their "
+        "install dates or ages, or compare models that have an initial_age.",
+    ) * (unknown > 0)
+
+
+def auto_fit(
+    log: EventLog,
+    *,
+    priors: Mapping[str, Any] | None = None,
+    covariates: Sequence[str] = (),
+    by_pm_type: bool = False,
+    executor: Executor | None = None,
+    random_seed: Seed = None,
+    progressbar: bool = True,
+) -> Ranking:
+    """Try the papers' models together with the terms that real fleets need, and weigh the best.
+
+    Many combinations are screened by their approximate evidence. Those near the best are sampled
+    and weighed by cross-validation, as in `compare`. A model that explodes, or that cannot
+    reproduce the log, keeps a row with the reason and gets no weight.
+
+    Parameters
+    ----------
+    log : EventLog
+    priors : mapping, optional
+        Each goes to the models that have that parameter: a number or a PreliZ distribution.
+    covariates : sequence of str, optional
+        As for `Model`.
+    by_pm_type : bool
+        Give each of the log's types of PM its own parameters.
+    executor, random_seed, progressbar
+        As for `compare`.
+
+    Returns
+    -------
+    Ranking
+        Its ``signs`` say in words what the log shows.
+
+    Examples
+    --------
+    >>> ranking = auto_fit(log, random_seed=1)
+    >>> optimize(ranking, policies.Periodic(), Costs(cm=10, pm=2), horizon=1460)
+    """
+    if not isinstance(log, EventLog):
+        raise InputError(f"auto_fit takes a log, not {type(log).__name__}. Use read_log first.")
+    if not isinstance(priors, Mapping | None):
+        raise InputError("priors must map names to priors, as in {'rho_pm': preliz.Beta(4, 2)}.")
+    if log.exposure == 0:
+        raise InputError("The log has no time under observation, so there is nothing to fit.")
+    seed, beliefs = resolve_seed(random_seed), {n: as_prior(b) for n, b in (priors or {}).items()}
+    candidates, screen = Candidates(log, beliefs, covariates, by_pm_type), Screen(log, seed)
+    candidates.explore(screen)
+    if unused := beliefs.keys() - {name for s in screen.ranked for name in s.model.priors}:
+        valid = dict.fromkeys(name for screened in screen.ranked for name in screened.values)
+        raise InputError(
+            f"No model has {', '.join(sorted(unused))}. Valid names: {', '.join(valid)}."
+        )
+
+    contenders, objections = _contenders(candidates, screen)
+    models = [screened.model for screened in contenders]
+    if _shows_swing(screen, contenders[0]):
+        models = [model.replace(swing=True) for model in models]
+    options = {"executor": executor, "progressbar": progressbar}
+    ranking = rank(log, models, by="auto", max_refits=None, seed=seed, fit_options={}, **options)  # type: ignore[arg-type]
+    rows = {
+        model.label: EMPTY_ROW | description(model) | {"by": ranking.by, "objection": reason}
+        for model, reason in objections.items()
+    }
+    table = (
+        pd.concat([ranking.table, pd.DataFrame.from_dict(rows, orient="index")])
+        if rows
+        else ranking.table
+    )
+    ranking = replace(
+        ranking,
+        table=table.rename_axis(ranking.table.index.name),
+        signs=signs(ranking.components, screen.ranked, log),
+        doubts=_unknown_ages(log),
+    )
+    for message in ranking.warnings:
+        warn(message)
+    return ranking

@@ -1,0 +1,134 @@
+"""The models that an analyst would try on a log: structures of wear, with terms on and off."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import product
+
+import numpy as np
+from scipy import stats
+
+from bayes_pm.assessment.screening import Screen, Screened
+from bayes_pm.assessment.standard import with_common_priors
+from bayes_pm.events.log import EventLog
+from bayes_pm.inference.model import Model
+from bayes_pm.inference.priors.prior import Prior
+from bayes_pm.inference.priors.variation import Varying
+from bayes_pm.inference.spec.model_spec import ModelSpec, own_parameters
+from bayes_pm.inference.spec.scalars import time_scale
+from bayes_pm.process.catalogue import STANDARD_BASELINES, mixed_pairs, standard_pairs
+from bayes_pm.process.terms.in_logs import at_pm
+from bayes_pm.process.terms.terms import DRIFTING, GAMMA, Terms
+
+type Wear = tuple[str, str, str]  # baseline, CM and PM
+
+_BY_CHANCE = 1e-3  # as a probability, of so many repairs at the times of PM
+_ENOUGH_TO_DRIFT = 30  # failures
+_LEADERS = 3
+
+
+def shows_findings(log: EventLog) -> bool:
+    """Whether more repairs fall at the time of a PM than the log's coarse clock explains."""
+    widths = log.intervals.width
+    if not (found := int(at_pm(log.intervals).sum())) or log.exposure == 0:
+        return False
+    by_chance = log.n_pm * log.n_cm / log.exposure * np.min(widths[widths > 0])
+    return bool(found > 1 and stats.poisson.sf(found - 1, by_chance) < _BY_CHANCE)
+
+
+def wear_of(model: ModelSpec) -> Wear:
+    cm, pm, *_ = model.process.effects
+    return model.process.baseline.name, cm.name, pm.name
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """Makes the models for one log, all with the user's options."""
+
+    log: EventLog
+    priors: Mapping[str, Prior | Varying] = field(default_factory=dict)
+    covariates: Sequence[str] = ()
+    by_pm_type: bool = False
+
+    @property
+    def bare(self) -> Terms:
+        """The terms that every model has, since they settle what counts as a failure."""
+        return Terms(findings=shows_findings(self.log))
+
+    @property
+    def choices(self) -> dict[str, tuple[bool | str, ...]]:
+        """The settings that the log can tell apart, for each other term; the fullest is last."""
+        frailties = [GAMMA] * (self.log.n_units > 1) + [DRIFTING] * (
+            self.log.n_cm >= _ENOUGH_TO_DRIFT
+        )
+        choices: dict[str, tuple[bool | str, ...]] = {"background": (False, True)}
+        choices |= {"after_cm": (False, True)} | (
+            {"after_pm": (False, True)} if self.log.n_pm else {}
+        )
+        return choices | ({"frailty": ("", *frailties)} if frailties else {})
+
+    def standard(self) -> list[Wear]:
+        pairs = standard_pairs(with_pm=self.log.n_pm > 0)
+        return [(baseline, *pair) for pair, baseline in product(pairs, STANDARD_BASELINES)]
+
+    def mixed(self) -> list[Wear]:
+        """Structures whose CM and PM differ in kind; the first is the most general."""
+        return [(STANDARD_BASELINES[0], *pair) for pair in mixed_pairs(with_pm=self.log.n_pm > 0)]
+
+    def model(self, wear: Wear, terms: Terms) -> Model:
+        baseline, cm, pm = wear
+        types = self.log.pm_types if self.by_pm_type else ()
+        model = Model(
+            baseline,
+            cm,
+            dict.fromkeys(types, pm) or pm,
+            covariates=self.covariates,
+            **terms.options,
+        )
+        if terms.background or terms.after_cm or terms.after_pm:
+            # Those terms stand for failures that do not grow with age, so wear must. A falling
+            # hazard would imitate them, and then promise that a unit left alone gets better.
+            defaults = own_parameters(model, time_scale(self.log))
+            rising = (model.process.baseline.rising or {}).items()
+            model = model.with_priors(
+                **{
+                    n: defaults[n].prior.truncated(least, np.inf)
+                    for n, least in rising
+                    if defaults[n].bounds[0] < least
+                }
+            )
+        return with_common_priors(model, self.priors)
+
+    def neighbours(self, model: ModelSpec) -> list[Model]:
+        """Return the model, and those that differ from it in one term."""
+        wear, terms = wear_of(model), model.process.terms
+        changes = [
+            {name: setting} for name, settings in self.choices.items() for setting in settings
+        ]
+        return [self.model(wear, replace(terms, **change)) for change in changes]  # type: ignore[arg-type]
+
+    def settle_terms(self, screen: Screen, model: ModelSpec) -> Screened:
+        """Switch one term at a time while that raises the evidence."""
+        while (best := screen.best_of(self.neighbours(model))).model != model and best.mode:
+            model = best.model
+        return best
+
+    def fullest(self) -> Model:
+        settings = {name: settings[-1] for name, settings in self.choices.items()}
+        return self.model(self.mixed()[0], replace(self.bare, **settings))  # type: ignore[arg-type]
+
+    def explore(self, screen: Screen) -> None:
+        """Choose terms on the most general wear, then wear under those terms, then terms again."""
+        terms = self.settle_terms(screen, self.fullest()).model.process.terms
+        for chosen in dict.fromkeys((terms, self.bare)):
+            models = [self.model(wear, chosen) for wear in (*self.mixed(), *self.standard())]
+            screen.best_of(model for model in models if not _has_twin(model))
+        leaders = {wear_of(s.model): s.model for s in reversed(screen.ranked)}
+        order = dict.fromkeys(wear_of(screened.model) for screened in screen.ranked)
+        for wear in list(order)[:_LEADERS]:
+            self.settle_terms(screen, leaders[wear])
+
+
+def _has_twin(model: Model) -> bool:
+    """Whether another candidate is the same model in other parameters."""
+    process = model.process
+    return bool(process.baseline.power_law and process.effects[0].same_under_power_law)

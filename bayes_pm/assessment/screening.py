@@ -1,0 +1,78 @@
+"""Weigh many models cheaply, by a normal approximation at each one's posterior mode."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from bayes_pm.events.log import EventLog
+from bayes_pm.inference.climbing import climb
+from bayes_pm.inference.fits.fit import Fit
+from bayes_pm.inference.fits.fitting import labelled_draws
+from bayes_pm.inference.log_posterior import LogPosterior, values_from_scores
+from bayes_pm.inference.model import Model
+from bayes_pm.inference.priors.scores import normal_scores
+from bayes_pm.inference.samplers.modes import Mode
+from bayes_pm.inference.spec.structure import Structure
+from bayes_pm.process.compiled.quantiles import SCORES, quantiles_and_slopes
+
+_STARTS = 32
+_WITHIN = 3.0  # in normal scores: how far out a borrowed value may start
+
+
+class Screened(NamedTuple):
+    model: Model
+    mode: Mode | None  # None if the log is impossible wherever the search began
+    values: dict[str, float]  # at the mode, with τ as the unit of time
+
+    @property
+    def evidence(self) -> float:
+        """The log marginal likelihood, less a constant of the log."""
+        return -np.inf if self.mode is None else self.mode.log_mass
+
+
+class Screen:
+    """The models that have been weighed on one log. Each search starts from the best so far."""
+
+    def __init__(self, log: EventLog, seed: int) -> None:
+        self.log, self.seed = log, seed
+        self._found: dict[Model, Screened] = {}
+
+    @property
+    def ranked(self) -> list[Screened]:
+        return sorted(self._found.values(), key=lambda screened: -screened.evidence)
+
+    def best_of(self, models: Iterable[Model]) -> Screened:
+        """Weigh these models, if that is not done, and return the best of them."""
+        return max(map(self._screened, models), key=lambda screened: screened.evidence)
+
+    def _screened(self, model: Model) -> Screened:
+        if model not in self._found:
+            target = LogPosterior(Structure(model, self.log))
+            names, size = list(target.structure.parameters), len(target.tables)
+            draws = normal_scores(_STARTS, size, np.random.default_rng(self.seed))
+            draws = np.vstack([np.zeros(size), draws])
+            starts = [draws[np.argmax(target.log_densities(draws))]]
+            for known in (screened.values for screened in self.ranked[:1]):
+                scores = [
+                    np.interp(known[name], table, SCORES) if name in known else 0.0
+                    for name, table in zip(names, target.tables, strict=True)
+                ]
+                starts.append(np.clip(scores, -_WITHIN, _WITHIN) * target.structure.is_free)
+            climbs = [climb(target.log_density_and_gradient, start) for start in starts]
+            height, top = max(climbs, key=lambda summit: summit[0])
+            mode = Mode(top, height, np.nan_to_num(target.precision(top)))
+            values = dict(zip(names, quantiles_and_slopes(target.tables, top)[0], strict=True))
+            self._found[model] = Screened(model, mode if np.isfinite(height) else None, values)
+        return self._found[model]
+
+    def rough_fit(self, screened: Screened, draws: int, widening: float = 1.0) -> Fit:
+        """Return draws from the normal approximation, with its spread multiplied."""
+        assert screened.mode is not None
+        structure, mode = Structure(screened.model, self.log), screened.mode
+        standard = normal_scores(draws, len(mode.scores), np.random.default_rng(self.seed))
+        scores = mode.scores + widening * standard @ np.linalg.cholesky(mode.spread).T
+        posterior = labelled_draws(structure, values_from_scores(structure, scores[None]))
+        tree = xr.DataTree.from_dict({"posterior": posterior})
+        return Fit(screened.model, self.log, tree, "laplace", self.seed)

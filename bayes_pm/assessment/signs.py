@@ -1,0 +1,111 @@
+"""What a log shows, in words: from the evidence for each term, and from its size in a fit."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy import stats
+
+from bayes_pm.arrays import Floats
+from bayes_pm.assessment.screening import Screened
+from bayes_pm.display import number, plural, span
+from bayes_pm.events.log import EventLog
+from bayes_pm.inference.fits.fit import Fit
+from bayes_pm.inference.spec.model_spec import ModelSpec
+from bayes_pm.process.terms.in_logs import at_pm
+
+CLEAR = 3.0  # as a log Bayes factor: 20 to 1
+_NOTABLE = 0.05  # of the weight
+NAMES = {
+    "background": "failures that no maintenance prevents",
+    "after_cm": "further failures soon after a repair",
+    "after_pm": "failures soon after a PM",
+    "frailty": "differences between units",
+    "findings": "repairs at the time of a PM",
+    "swing": "good and bad years for the whole fleet",
+}
+
+
+def evidence_for(has: Callable[[ModelSpec], object], ranked: Sequence[Screened]) -> float:
+    """Return the log Bayes factor of the best model with some feature against the best without."""
+    best = [
+        max((s.evidence for s in ranked if bool(has(s.model)) == side), default=-np.inf)
+        for side in (True, False)
+    ]
+    return best[0] - best[1] if np.isfinite(max(best)) else 0.0
+
+
+def _range(draws: Floats, write: Callable[[float], str]) -> str:
+    middle, low, high = map(write, np.quantile(draws, [0.5, 0.05, 0.95]))
+    return middle if low == high else f"{middle} ({low} to {high})"
+
+
+def _aftermath(fit: Fit, position: int) -> list[str]:
+    process, unit = fit.model.process, fit.log and fit.log.time_unit
+    found = []
+    for k in [0] if position == 0 else range(1, len(process.effects)):
+        suffix, action = process.suffixes[k], process.action_names[k] if k else "repair"
+        chance = _range(-np.expm1(-fit.draws[f"extra_{suffix}"]), "{:.0%}".format)
+        soon = span(float(f"{2 * np.median(fit.draws[f'extra_time_{suffix}']):.2g}"), unit)
+        found.append(
+            f"A {action} brings a further failure {chance} of the time, mostly within {soon}."
+        )
+    return found
+
+
+def _frailty(fit: Fit) -> list[str]:
+    high, low = stats.gamma.ppf([[0.9], [0.1]], fit.draws["frailty_sd"] ** -2)
+    factor = _range(high / np.maximum(low, 1e-3 * high), lambda x: number(x, 2))
+    found = [
+        f"Units differ: one that is worse than nine in ten fails {factor} times as often as one that is better than nine in ten."
+    ]
+    if "frailty_memory" in fit.draws:
+        memory = span(
+            float(f"{np.median(fit.draws['frailty_memory']):.2g}"), fit.log and fit.log.time_unit
+        )
+        found.append(f"A unit's level drifts, and is mostly forgotten after {memory}.")
+    return found
+
+
+def _in_words(term: str, fit: Fit, log: EventLog) -> list[str]:
+    if term in ("after_cm", "after_pm"):
+        return _aftermath(fit, term == "after_pm")
+    if term == "frailty":
+        return _frailty(fit)
+    if term == "background":
+        rate = fit.structure.intervals.failed.sum() / log.exposure
+        share = _range(np.minimum(fit.draws["background"] / rate, 1), "{:.0%}".format)
+        return [f"Of the failures, {share} come at a steady rate that no maintenance prevents."]
+    if term == "swing":
+        return [
+            f"The whole fleet's rate swings from year to year, by {_range(fit.draws['swing_sd'], '{:.0%}'.format)}."
+        ]
+    return [
+        f"A repair falls at the very time of {at_pm(log.intervals).sum():,} of "
+        f"{plural(log.n_pm, 'PM')}. Those are taken as found by the PM, and not as failures."
+    ]
+
+
+def signs(
+    components: Sequence[tuple[float, Fit]], ranked: Sequence[Screened], log: EventLog
+) -> tuple[str, ...]:
+    """Say what the log shows and what it leaves open. ``components`` come heaviest first."""
+    found, open_terms = [], []
+    for term, name in NAMES.items():
+        having = [(w, fit) for w, fit in components if getattr(fit.model.process.terms, term)]
+        evidence = evidence_for(lambda m, t=term: getattr(m.process.terms, t), ranked)  # type: ignore[misc]
+        if having and (evidence > CLEAR or term == "swing"):
+            found += _in_words(term, having[0][1], log)
+        elif sum(weight for weight, _ in having) >= _NOTABLE:
+            open_terms.append(name)
+    if log.n_pm:
+        useless = evidence_for(lambda model: model.process.effects[1].does_nothing, ranked)
+        found.append(
+            "PM clearly changes how units wear."
+            if useless < -CLEAR
+            else "The log does not show that PM removes any wear."
+        )
+    if open_terms:
+        found.append(
+            f"The log neither shows nor rules out {', or '.join(open_terms)}, so the average allows for that."
+        )
+    return tuple(found)

@@ -9,6 +9,7 @@ from .assessment.standard import standard_models as standard_models
 from .decisions import policies as policies
 from .decisions import sensitivity as sensitivity
 from .decisions import three_grade as three_grade
+from .decisions.forecast.backtesting.study import backtest as backtest
 from .decisions.forecast.futures import forecast as forecast
 from .decisions.forecast.simulated_logs import simulate as simulate
 from .decisions.pricing.costs import Costs as Costs

@@ -1,0 +1,1 @@
+"""Forecasts made from the past of a log, held against what followed."""

@@ -16,7 +16,7 @@ from bayes_pm.display import number, span
 from bayes_pm.errors import InputError
 from bayes_pm.events.log import SECONDS, EventLog
 
-Cutoff = pd.Timestamp | float
+type Cutoff = pd.Timestamp | float
 GivenCutoff = str | date | np.datetime64 | float
 _WINDOWS = 3  # by default, and as many lie before the first cut-off
 _YEAR = 365 * SECONDS["days"]

@@ -60,10 +60,11 @@ class Backtest(Plottable):
         text = (
             f"Scored {plural(scored, 'forecast')} of a unit's failures in the "
             f"{span(self.horizon, self.time_unit)} after a cut-off "
-            f"({listed([cutoff_in_words(cutoff) for cutoff in done.index], 6)}). Left out "
-            f"{incomplete:,} whose unit was not watched throughout, and {new:,} whose unit was "
-            "too new to have a past rate."
+            f"({listed([cutoff_in_words(cutoff) for cutoff in done.index], 6)})."
         )
+        reasons = {"was not watched throughout": incomplete, "was too new to have a past rate": new}
+        if left_out := [f"{n:,} whose unit {why}" for why, n in reasons.items() if n]:
+            text += f" Left out {', and '.join(left_out)}."
         if failed := len(self.cutoffs) - len(done):
             text += (
                 f" These scores omit {failed:,} of the {len(self.cutoffs):,} cut-offs, where the "

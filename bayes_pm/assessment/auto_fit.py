@@ -11,6 +11,7 @@ from scipy import stats
 
 from bayes_pm.assessment.candidates import Candidates, wear_of
 from bayes_pm.assessment.comparison import EMPTY_ROW, description, rank
+from bayes_pm.assessment.loo import check_budget
 from bayes_pm.assessment.ranking import Ranking
 from bayes_pm.assessment.screening import Screen, Screened
 from bayes_pm.assessment.signs import signs
@@ -18,6 +19,7 @@ from bayes_pm.assessment.vetting import objection
 from bayes_pm.display import plural
 from bayes_pm.errors import InputError, warn
 from bayes_pm.events.log import SECONDS, EventLog
+from bayes_pm.inference.fits.batch import check_fit_options
 from bayes_pm.inference.model import Model
 from bayes_pm.inference.priors.prior import as_prior
 from bayes_pm.inference.spec.model_spec import ModelSpec
@@ -25,9 +27,13 @@ from bayes_pm.parallel import Seed, resolve_seed
 from bayes_pm.process.terms.in_logs import calendar_of
 
 _WINDOW = 5.0  # in log evidence: a model further behind the best is not sampled
-_WORK, _FEWEST, _MOST = 6_000, 3, 16  # intervals times the models that are sampled for their rank
+_WORK, _FEWEST, _MOST = 5_000, 2, 16  # intervals times the models that are sampled for their rank
 _ROUGH_DRAWS, _WIDENING = 1024, 1.3
 _SWING_BY_CHANCE = 0.01
+_SMALL_LOG = 100  # failures, below which NUTS is quick and the normal approximation poor
+# One run of NUTS at most, for the models that the approximation does not suit.
+_SAMPLER: dict[str, Any] = {"method": "laplace", "chains": 2, "tune": 300, "target_accept": 0.9}
+_SAMPLER |= {"max_treedepth": 7, "tell_hand_over": False}
 
 
 def _features(candidates: Candidates) -> list[Callable[[ModelSpec], object]]:
@@ -103,9 +109,11 @@ def auto_fit(
     priors: Mapping[str, Any] | None = None,
     covariates: Sequence[str] = (),
     by_pm_type: bool = False,
+    max_refits: int | None = None,
     executor: Executor | None = None,
     random_seed: Seed = None,
     progressbar: bool = True,
+    **fit_options: Any,
 ) -> Ranking:
     """Try the papers' models together with the terms that real fleets need, and weigh the best.
 
@@ -122,8 +130,9 @@ def auto_fit(
         As for `Model`.
     by_pm_type : bool
         Give each of the log's types of PM its own parameters.
-    executor, random_seed, progressbar
-        As for `compare`.
+    max_refits, executor, random_seed, progressbar, **fit_options
+        As for `compare`. From 100 failures on, the defaults are no refit, and ``method="laplace"``
+        with two chains of NUTS to fall back on.
 
     Returns
     -------
@@ -139,6 +148,8 @@ def auto_fit(
         raise InputError(f"auto_fit takes a log, not {type(log).__name__}. Use read_log first.")
     if not isinstance(priors, Mapping | None):
         raise InputError("priors must map names to priors, as in {'rho_pm': preliz.Beta(4, 2)}.")
+    check_fit_options(fit_options)
+    check_budget(max_refits)
     if log.exposure == 0:
         raise InputError("The log has no time under observation, so there is nothing to fit.")
     seed, beliefs = resolve_seed(random_seed), {n: as_prior(b) for n, b in (priors or {}).items()}
@@ -154,8 +165,9 @@ def auto_fit(
     models = [screened.model for screened in contenders]
     if _shows_swing(screen, contenders[0]):
         models = [model.replace(swing=True) for model in models]
-    options = {"executor": executor, "progressbar": progressbar}
-    ranking = rank(log, models, by="auto", max_refits=None, seed=seed, fit_options={}, **options)  # type: ignore[arg-type]
+    if log.n_cm >= _SMALL_LOG:
+        fit_options, max_refits = _SAMPLER | fit_options, max_refits or 0
+    ranking = rank(log, models, "auto", max_refits, seed, fit_options, executor, progressbar)
     rows = {
         model.label: EMPTY_ROW | description(model) | {"by": ranking.by, "objection": reason}
         for model, reason in objections.items()

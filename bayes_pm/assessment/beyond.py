@@ -1,6 +1,5 @@
 """Whether a log shows what none of the papers' models can hold."""
 
-
 from bayes_pm.assessment.candidates import Candidates, wear_of
 from bayes_pm.assessment.ranking import Ranking
 from bayes_pm.assessment.screening import Screen
@@ -25,7 +24,8 @@ def beyond_the_standard_set(ranking: Ranking) -> tuple[str, ...]:
     terms = best.model.process.terms if best.evidence > plain.evidence + CLEAR else candidates.bare
     if not terms:
         return ()
+    shown = "; ".join(NAMES[term] for term in terms.options)
     return (
-        f"The log shows what the standard models cannot hold: {'; '.join(NAMES[t] for t in terms.options)}. "
+        f"The log shows what the standard models cannot hold: {shown}. "
         "They may take that for an effect of PM, and advise wrongly. Use auto_fit(log).",
     )

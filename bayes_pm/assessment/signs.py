@@ -39,8 +39,8 @@ def _range(draws: Floats, write: Callable[[float], str]) -> str:
     return middle if low == high else f"{middle} ({low} to {high})"
 
 
-def _aftermath(fit: Fit, position: int) -> list[str]:
-    process, unit = fit.model.process, fit.log and fit.log.time_unit
+def _aftermath(fit: Fit, position: int, time_unit: str | None) -> list[str]:
+    process, unit = fit.model.process, time_unit
     found = []
     for k in [0] if position == 0 else range(1, len(process.effects)):
         suffix, action = process.suffixes[k], process.action_names[k] if k else "repair"
@@ -52,33 +52,28 @@ def _aftermath(fit: Fit, position: int) -> list[str]:
     return found
 
 
-def _frailty(fit: Fit) -> list[str]:
+def _frailty(fit: Fit, time_unit: str | None) -> list[str]:
     high, low = stats.gamma.ppf([[0.9], [0.1]], fit.draws["frailty_sd"] ** -2)
     factor = _range(high / np.maximum(low, 1e-3 * high), lambda x: number(x, 2))
-    found = [
-        f"Units differ: one that is worse than nine in ten fails {factor} times as often as one that is better than nine in ten."
-    ]
+    found = [f"Units differ, by a factor of {factor} between the best tenth and the worst."]
     if "frailty_memory" in fit.draws:
-        memory = span(
-            float(f"{np.median(fit.draws['frailty_memory']):.2g}"), fit.log and fit.log.time_unit
-        )
+        memory = span(float(f"{np.median(fit.draws['frailty_memory']):.2g}"), time_unit)
         found.append(f"A unit's level drifts, and is mostly forgotten after {memory}.")
     return found
 
 
 def _in_words(term: str, fit: Fit, log: EventLog) -> list[str]:
     if term in ("after_cm", "after_pm"):
-        return _aftermath(fit, term == "after_pm")
+        return _aftermath(fit, term == "after_pm", log.time_unit)
     if term == "frailty":
-        return _frailty(fit)
+        return _frailty(fit, log.time_unit)
     if term == "background":
         rate = fit.structure.intervals.failed.sum() / log.exposure
         share = _range(np.minimum(fit.draws["background"] / rate, 1), "{:.0%}".format)
         return [f"Of the failures, {share} come at a steady rate that no maintenance prevents."]
     if term == "swing":
-        return [
-            f"The whole fleet's rate swings from year to year, by {_range(fit.draws['swing_sd'], '{:.0%}'.format)}."
-        ]
+        size = _range(fit.draws["swing_sd"], "{:.0%}".format)
+        return [f"The whole fleet's rate swings from year to year, by {size}."]
     return [
         f"A repair falls at the very time of {at_pm(log.intervals).sum():,} of "
         f"{plural(log.n_pm, 'PM')}. Those are taken as found by the PM, and not as failures."
@@ -106,6 +101,7 @@ def signs(
         )
     if open_terms:
         found.append(
-            f"The log neither shows nor rules out {', or '.join(open_terms)}, so the average allows for that."
+            f"The log neither shows nor rules out these, so the average allows for them: "
+            f"{'; '.join(open_terms)}."
         )
     return tuple(found)

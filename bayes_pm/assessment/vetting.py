@@ -60,7 +60,7 @@ def _runaway(fit: Fit, seed: int) -> str:
     tally = Simulation.from_new(units, schedule, horizon, max_failures=_limit(fit)).tally(seed)
     if not tally[..., RUNAWAYS].any():
         return ""
-    return f"without PM its failures run away within {span(horizon, log.time_unit)}, which no log shows"
+    return f"without PM, its failures would run away within {span(horizon, log.time_unit)}"
 
 
 def objection(fit: Fit, seed: int) -> str:

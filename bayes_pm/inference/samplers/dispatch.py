@@ -40,11 +40,12 @@ def sample_posterior(
     max_treedepth: int = 10,
     lengthen: bool = False,
     search: Search | None = None,
+    tell_hand_over: bool = True,
 ) -> tuple[Sample, list[str]]:
     """Return the posterior's scores, leaving out the intervals ``omit``, and any warnings.
 
     ``lengthen`` lets a further attempt keep more draws. ``search`` is that of the same likelihood,
-    if the caller has it already.
+    if the caller has it already. ``tell_hand_over`` counts a change of sampler among the warnings.
     """
     check_counts(draws=draws, chains=chains, tune=tune)
     if method not in ("auto", "nuts", "laplace"):
@@ -70,6 +71,7 @@ def sample_posterior(
     large = len(target.likelihood.widths) >= LARGE_LOG and not structure.latents
     quick = method == "laplace" or (method == "auto" and large)
     sample, faults = escalate([partial(Laplace, target, modes, draws, seed)] * quick + [nuts])
+    faults = faults if tell_hand_over else []
     shortfall = shortfall_warnings(target, search, modes, sample.scores)
     sample = replace(sample, warnings=sample.warnings + shortfall)
     return sample, [

@@ -33,7 +33,7 @@ def shortfall_warnings(
         f"{name} {surface.value(k, top.point[k]):.3g}" for k, name in enumerate(surface.names)
     )
     fact = f"a typical draw's log-likelihood is {gap:,.0f} below that at {place}"
-    # The modes are where the priors themselves put the posterior. Any further fall is the sampler's.
+    # The modes are where the priors put the posterior. Any further fall is the sampler's.
     at_mode = target.log_likelihoods(np.array([mode.scores for mode in with_mass(modes)])).min()
     if at_mode - typical > max(allowed, (top.height - at_mode) / 2):
         return (

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from functools import partial
 
+from bayes_pm.assessment.auto_fit import auto_fit
 from bayes_pm.assessment.averaging import labelled
 from bayes_pm.assessment.comparison import compare
 from bayes_pm.assessment.ranking import Ranking
@@ -22,7 +23,7 @@ Models = Model | dict[str, Model] | None
 
 def fit_by_default(log: EventLog, seed: int, executor: Executor | None) -> Ranking:
     """Return what is believed of a log when no model is named."""
-    return compare(log, random_seed=seed, progressbar=False, executor=executor)
+    return auto_fit(log, random_seed=seed, progressbar=False, executor=executor)
 
 
 def read_models(models: GivenModels) -> Models:

@@ -16,7 +16,7 @@ from typing import Annotated, Any
 import typer
 
 import bayes_pm as bpm
-from bayes_pm.errors import BayesPMWarning, InputError
+from bayes_pm.errors import BayesPMWarning, InputError, silenced
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -178,13 +178,19 @@ def report(
     cost_cm: Annotated[float, typer.Option(help="Cost of a failure and its repair.")],
     cost_pm: Annotated[float, typer.Option(help="Cost of a PM.")],
     cost_replace: Annotated[float | None, typer.Option(help="Cost of a new unit.")] = None,
+    cost_finding: Annotated[float, typer.Option(help="Cost of a defect that a PM finds.")] = 0.0,
     horizon: Annotated[float | None, typer.Option(help="Count costs over this time.")] = None,
     discount: Annotated[float, typer.Option(help="Continuous rate per time unit.")] = 0.0,
     model: Annotated[
         list[str] | None,
-        typer.Option(help="A TOML file or bundled name, in place of the 28. Repeat for more."),
+        typer.Option(help="A TOML file or bundled name, to use as it is. Repeat for more."),
     ] = None,
-    frailty: Annotated[bool, typer.Option("--frailty", help="Let units differ unseen.")] = False,
+    standard: Annotated[
+        bool, typer.Option("--standard", help="Compare the papers' 28 models alone.")
+    ] = False,
+    frailty: Annotated[
+        bool, typer.Option("--frailty", help="The 28, with a lognormal frailty.")
+    ] = False,
     title: Annotated[str | None, typer.Option(help="The report's title.")] = None,
     output: Output = Path("report.html"),
     export: Export = None,
@@ -192,20 +198,27 @@ def report(
     quiet: Quiet = False,
     **reading: Any,
 ) -> None:
-    """Compare models, choose the cheapest policy, and write one HTML page."""
+    """Choose models, find the cheapest policy, and write one HTML page."""
+    from bayes_pm.parallel import resolve_seed
+
     _check_output(output)
-    events = _read(log, reading)
-    costs = bpm.Costs(cost_cm, cost_pm, cost_replace)
+    events, seed = _read(log, reading), resolve_seed(seed)
+    costs = bpm.Costs(cost_cm, cost_pm, cost_replace, finding=cost_finding)
     differences: dict[str, Any] = {"covariates": reading.get("covariates"), "frailty": frailty}
     differences = {name: value for name, value in differences.items() if value}
+    source, models = events, None
     if model:
         models = [bpm.Model.from_toml(name).replace(**differences) for name in model]
-    else:
-        models = bpm.standard_models(events, **differences)
+    elif differences and (standard or frailty):
+        models, standard = bpm.standard_models(events, **differences), False
+    elif differences:
+        with silenced():  # the report prints them
+            source = bpm.auto_fit(events, random_seed=seed, progressbar=not quiet, **differences)
     result = bpm.report(
-        events,
+        source,
         costs,
         models=models,
+        standard=standard,
         horizon=horizon,
         discount=discount,
         title=title or f"Maintenance report: {Path(log).name}",

@@ -1,4 +1,4 @@
-"""Simulation-based calibration of every effect and every baseline, as a Markdown table."""
+"""Simulation-based calibration of every effect, baseline and term, as a Markdown table."""
 
 import argparse
 import math
@@ -49,6 +49,11 @@ FURTHER = [
         for growth in ("", "_log", "_sqrt")
     ),
 ]
+TERMS = [
+    *({name: True} for name in ("background", "after_cm", "after_pm", "findings")),
+    *({"frailty": kind} for kind in ("gamma", "drifting")),
+    {"swing": 100},
+]
 PRIORS = {
     "shape": Prior.of("LogNormal", mu=math.log(1.8), sigma=0.3),
     "scale": Prior.of("LogNormal", mu=math.log(100), sigma=0.3),
@@ -59,6 +64,13 @@ PRIORS = {
     "scale_early": Prior.of("LogNormal", mu=math.log(300), sigma=0.5),
     "median": Prior.of("LogNormal", mu=math.log(70), sigma=0.3),
     "sigma": Prior.of("LogNormal", mu=math.log(0.7), sigma=0.3),
+    "background": Prior.of("HalfNormal", sigma=0.01),
+    "extra": Prior.of("HalfNormal", sigma=0.4),
+    "extra_time": Prior.of("LogNormal", mu=math.log(8), sigma=0.5),
+    "frailty_sd": Prior.of("HalfNormal", sigma=0.6),
+    "frailty_memory": Prior.of("LogNormal", mu=math.log(150), sigma=0.7),
+    "warning_time": Prior.of("LogNormal", mu=math.log(25), sigma=0.7),
+    "swing_sd": Prior.of("HalfNormal", sigma=0.4),
     "rho": Prior.of("Uniform", lower=0, upper=1),
     "theta": Prior.of("LogNormal", mu=0, sigma=0.15),
     "eta": Prior.of("LogNormal", mu=math.log(40), sigma=0.5),
@@ -74,10 +86,10 @@ def design(units: int = 6) -> bpm.EventLog:
     return bpm.EventLog.from_arrays(*zip(*records, strict=True))
 
 
-def study_model(baseline: str, cm: str, pm: str) -> bpm.Model:
+def study_model(baseline: str, cm: str, pm: str, **terms) -> bpm.Model:
     """Return the model with the study's priors."""
     timed = {"eta_pm": PRIORS["eta"]} if pm.endswith("(eta)") else {}
-    model = bpm.Model(baseline, cm, pm.removesuffix(" (eta)"), timed)
+    model = bpm.Model(baseline, cm, pm.removesuffix(" (eta)"), timed, **terms)
     process = model.process
     priors = {
         name: PRIORS[name.removesuffix("_cm").removesuffix("_pm")]
@@ -115,6 +127,10 @@ def main() -> None:
         study_model("weibull", effect, effect) for effect in ("kijima2", "kijima1")
     )
     models |= {f"{cm}/{pm}/{b}": (study_model(b, cm, pm), None) for b, cm, pm in FURTHER}
+    every = {name: value for terms in TERMS[:-1] for name, value in terms.items()}
+    for terms in (*TERMS, every):
+        model = study_model("weibull", "kijima2", "kijima2", **terms)
+        models[model.label] = model, None
     print("| CM/PM/baseline | Ranked | Exploded | Failed | Divergent | 90% coverage | p |")
     print("|---|---|---|---|---|---|---|")
     p_values = []

@@ -11,6 +11,7 @@ from typing import Any
 from rich.console import Console
 from rich.progress import track
 
+from bayes_pm.assessment.auto_fit import auto_fit
 from bayes_pm.assessment.comparison import compare
 from bayes_pm.assessment.ranking import Ranking
 from bayes_pm.decisions.policies import Policy
@@ -107,6 +108,7 @@ def report(
     *,
     policy: Policy | None = None,
     models: Iterable[Model | Fit | str] | Mapping[str, Model | Fit | str] | None = None,
+    standard: bool = False,
     horizon: float | None = None,
     discount: float = 0.0,
     title: str | None = None,
@@ -115,20 +117,22 @@ def report(
     random_seed: Seed = None,
     progressbar: bool = True,
 ) -> Report:
-    """Compare models, choose a policy, check and test it, and write all that up.
+    """Choose models and a policy, check and test it, and write all that up.
 
     Warnings go into the report instead of being issued.
 
     Parameters
     ----------
     source : EventLog, Fit, Average, Ranking, or the result of `sensitivity.run_file`
-        With a log, models are compared first and the recommendation is from their average.
+        With a log, `auto_fit` chooses the models, and the recommendation is from their average.
     costs : Costs
         Not needed for a sensitivity study, which has its own.
     policy : Policy, optional
         By default `PeriodicReplacement` if replacement has a cost, and else `Periodic`.
     models : iterable or mapping of Model, optional
-        What to compare on a log. By default, `standard_models`.
+        What to compare on a log instead.
+    standard : bool
+        Compare the papers' 28 models instead.
     horizon, discount
         As for `evaluate`. If the default policy has no long-run rate, the horizon is the longest
         life in the log, and the report says so.
@@ -146,8 +150,10 @@ def report(
     --------
     >>> report(log, Costs(cm=20, pm=4, replace=40), random_seed=1).save("report.html")
     """
-    if models is not None and not isinstance(source, EventLog):
-        raise InputError("models is for a log. This source has its models already.")
+    if (models is not None or standard) and not isinstance(source, EventLog):
+        raise InputError("models is for a log, as is standard. This source has its models already.")
+    if models is not None and standard:
+        raise InputError("Give models or ask for the standard ones, not both.")
     brief: Callable[[str], str] = str
     with silenced():  # the report prints them
         if isinstance(source, Findings):
@@ -162,8 +168,10 @@ def report(
                 resolve_seed(random_seed),
             )
             if isinstance(source, EventLog):
-                options = {"executor": executor, "progressbar": progressbar}
-                source = compare(source, models, random_seed=seed, **options)  # type: ignore[arg-type]
+                learn = (
+                    auto_fit if models is None and not standard else partial(compare, models=models)
+                )
+                source = learn(source, executor=executor, random_seed=seed, progressbar=progressbar)
             check_belief(source)
             analysis = Analysis(source, costs, policy, objective, seed)
             (writers, results), brief = _of_analysis(analysis, command), analysis.brief

@@ -85,9 +85,18 @@ def recommendation(analysis: Analysis) -> Iterator[Block]:
         lines.append(belief.verdict.splitlines()[0])
     if len(belief.components) > 1:
         lines[-1] += f" The recommendation averages {len(belief.components)} models."
+    if isinstance(belief, Ranking) and belief.signs:
+        yield Text(["What the log shows:"])
+        yield Text(belief.signs, "list")
     yield Text(lines)
 
-    caveats = [*analysis.notes]
+    caveats = [*analysis.notes, *getattr(belief, "doubts", ())]
+    has_findings = any(fit.model.process.terms.findings for _, fit in belief.components)
+    if has_findings and analysis.costs.priors()["finding"].support[1] == 0:
+        caveats.append(
+            "Repairs that a PM finds are taken to be within the PM's price. If they cost more, "
+            "give the cost of a finding."
+        )
     if (checks := analysis.attempt("checks")) and checks.status == FAILS:
         caveats.append(
             f"The checks are of {analysis.leader.model.label}. {checks.verdict} The costs and "
@@ -135,6 +144,7 @@ def models(analysis: Analysis) -> Iterator[Block]:
     table = ranking.table
     notes = [
         (row.failure and f"failed: {row.failure}")
+        or (row.objection and f"no weight: {row.objection}")
         or "; ".join(
             [f"same as {row.same_as}"] * bool(row.same_as)
             + ["poor sampling"] * (not row.sampler_ok)
@@ -240,8 +250,9 @@ def priors(fits: Mapping[str, Fit]) -> Iterator[Block]:
 def diagnostics(analysis: Analysis) -> Iterator[Block]:
     belief, leader = analysis.belief, analysis.leader
     if isinstance(belief, Ranking):
-        table = belief.table[belief.table["failure"] == ""]
-        lines = [f"{table['sampler_ok'].sum()} of {len(belief.table)} models sampled well."]
+        table = belief.table.loc[list(belief.fits)]
+        tried = (belief.table["objection"] == "").sum()
+        lines = [f"{table['sampler_ok'].sum()} of {tried} models sampled well."]
         if table["r_hat"].notna().any():
             lines[0] += (
                 f" The largest R-hat is {table['r_hat'].max():.3f}, the least effective sample "
@@ -309,7 +320,10 @@ def methods(decision: Decision, seed: int, call: str | None) -> Iterator[Block]:
     )
     if isinstance(belief, Ranking):
         text += (
-            f" {plural(len(belief.table), 'model')} were compared by cross-validation (held out: "
+            " Combinations of the standard models with terms for real fleets were screened by "
+            "their approximate evidence."
+            * bool(belief.signs)
+            + f" {plural(len(belief.fits), 'model')} were compared by cross-validation (held out: "
             f"{belief.by}) and combined by stacking."
         )
     text += (

@@ -26,7 +26,8 @@ class Forecast(Plottable):
     dataset : xarray.Dataset
         By ``sample`` and ``unit``: cumulative ``failures`` at each ``time``, ``time_to_failure``
         (inf if there is none within the horizon), ``pms`` and ``replacements``. By unit:
-        ``next_action`` and ``next_action_in``, which hold unless the unit fails first.
+        ``next_action`` and ``next_action_in``, which hold unless the unit fails first. Under a
+        model with findings, also cumulative ``findings`` and ``pms_with_findings``.
     policy : Policy
     log : EventLog or None
         The log from whose end the futures run; None if they run from new.

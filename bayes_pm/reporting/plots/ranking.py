@@ -28,7 +28,7 @@ def _label_models(ax: Axes, labels: Sequence[str]) -> None:
 
 def _differences(ranking: Ranking, ax: Axes) -> Axes:
     table = ranking.table
-    rows, failed = np.arange(len(table)), table["failure"] != ""
+    rows, failed = np.arange(len(table)), ~table.index.isin(ranking.fits)
     ax.axvspan(-SMALL_DIFFERENCE, 0, color="0.92", label=f"within {SMALL_DIFFERENCE:g}")
     groups = {
         "tied with the leader": (table["tied"], style(0)["color"], style(0)["color"]),
@@ -50,7 +50,7 @@ def _differences(ranking: Ranking, ax: Axes) -> Axes:
     for row, model in enumerate(table.itertuples()):
         note = f"{model.weight:.0%}" if model.weight else "repeat" if model.same_as else "–"
         note += " (flagged)" * bool(model.unreliable or not model.sampler_ok)
-        note = "failed" if model.failure else note
+        note = "failed" if model.failure else "set aside" if model.objection else note
         ax.text(1.02, row, note, transform=ax.get_yaxis_transform(), va="center", fontsize="small")
     ax.text(1.02, 1.01, "Weight", transform=ax.transAxes, va="bottom", fontsize="small")
     scale = ""

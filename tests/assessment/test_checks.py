@@ -176,7 +176,8 @@ def test_the_right_model_passes(fleet_checks):
 def test_each_check_finds_its_fault(scenario, names, words):
     wrong = replace(WRONG[scenario], units=100)
     fit = fitted(simulate(wrong, 1), cm=wrong.fitted, pm=wrong.fitted)
-    checks = bpm.checks.run(fit, **QUICK)
+    # The shock's p is near 0.02, which 39 replicates would put above 0.05 on one seed in four.
+    checks = bpm.checks.run(fit, **QUICK | {"replicates": 199})
     assert [checks[name].status for name in names] == ["fails"] * len(names)
     assert words in checks[names[0]].verdict
     assert checks.verdict.startswith("The model does not fit")

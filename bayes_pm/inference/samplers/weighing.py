@@ -62,5 +62,8 @@ def weighed(target: LogPosterior, runs: Sequence[Sample], rng: np.random.Generat
         f"The posterior has {len(runs)} separate modes: {listing}. Each was sampled by itself and "
         f"weighed by its marginal likelihood, to about ±{max(2 * error, 0.01):.0%}. A mean or an "
         "interval may span values that neither supports, so look at the draws."
+        if (rhat <= _APART).all()
+        else f"Runs from {len(runs)} starts ended apart, and were weighed: {listing}. They may be "
+        "separate modes, or only chains that have not mixed. Raise draws and tune."
     )
     return replace(mixed, mixing=(rhat, ess), warnings=(warning,))

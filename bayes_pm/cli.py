@@ -233,7 +233,7 @@ def report(
 @_reads_a_log
 def check(log: Log, **reading: Any) -> None:
     """Read a log, and print what is in doubt and what was read, merged, ignored and assumed."""
-    with warnings.catch_warnings(action="ignore", category=BayesPMWarning):
+    with silenced():
         events = _read(log, reading)
     for doubt in events.account.doubts:
         print(f"Warning: {_in_flags(doubt)}")

@@ -35,7 +35,7 @@ def true_cost(truth, policy, seed):
         return np.inf
 
 
-def replicate(n_units, seed):
+def replicate(n_units, with_auto_fit, seed):
     warnings.simplefilter("ignore", bpm.BayesPMWarning)
     rng = np.random.default_rng([n_units, seed])
     values = {name: rng.uniform(*limits) for name, limits in RANGES.items()}
@@ -59,6 +59,10 @@ def replicate(n_units, seed):
             MODEL.mle(log).to_model().prior(log, draws=1, chains=1, random_seed=seed)
         ),
     }
+    if with_auto_fit:
+        beliefs["auto_fit"] = lambda: bpm.auto_fit(
+            log, draws=400, chains=2, max_refits=0, random_seed=seed, progressbar=False
+        )
     for method, believe in beliefs.items():
         row = {"units": n_units, "method": method, "failures": log.n_cm}
         try:
@@ -94,6 +98,7 @@ def main():
     parser.add_argument("--replicates", type=int, default=200)
     parser.add_argument("--units", type=int, nargs="+", default=[2])
     parser.add_argument("--workers", type=int, default=2)
+    parser.add_argument("--auto-fit", action="store_true", help="add it, not told the model")
     arguments = parser.parse_args()
     print(
         "| Units | Method | Median failures | Median regret | 90th percentile | Mean where finite "
@@ -102,7 +107,9 @@ def main():
     with ProcessPoolExecutor(arguments.workers, get_context("spawn")) as pool:
         for n_units in arguments.units:
             seeds = range(arguments.replicates)
-            outcomes = list(run_tasks(partial(replicate, n_units), seeds, executor=pool))
+            outcomes = list(
+                run_tasks(partial(replicate, n_units, arguments.auto_fit), seeds, executor=pool)
+            )
             if errors := [outcome.error for outcome in outcomes if outcome.error]:
                 print(f"{len(errors)} replicates failed, the first with: {errors[0]}")
             table = pd.DataFrame([row for o in outcomes if not o.error for row in o.value])

@@ -18,6 +18,9 @@ from bayes_pm.inference.spec.structure import Structure
 from bayes_pm.process.compiled.quantiles import SCORES, quantiles_and_slopes
 
 _STARTS = 32
+# Perfect actions fit as well as very good ones with a parameter fewer, so by evidence alone they
+# would crowd those out. Yet they are rare, and the boldest guide to longer intervals.
+_ODDS_OF_PERFECTION = 0.1
 _WITHIN = 3.0  # in normal scores: how far out a borrowed value may start
 
 
@@ -28,8 +31,11 @@ class Screened(NamedTuple):
 
     @property
     def evidence(self) -> float:
-        """The log marginal likelihood, less a constant of the log."""
-        return -np.inf if self.mode is None else self.mode.log_mass
+        """The logarithm of the marginal likelihood times the prior odds, less a constant."""
+        if self.mode is None:
+            return -np.inf
+        perfect = sum(effect.renews for effect in self.model.process.effects[:2])
+        return self.mode.log_mass + perfect * np.log(_ODDS_OF_PERFECTION)
 
 
 class Screen:

@@ -104,7 +104,7 @@ def test_screening_agrees_with_importance_sampling(botched):
     log, screen = botched[1], Screen(botched[1], 1)
     models = [bpm.Model(cm="minimal", pm=pm, after_pm=True) for pm in ("perfect", "kijima2")]
     models.append(bpm.Model(cm="minimal", pm="perfect"))
-    screened = np.array([screen.best_of([model]).evidence for model in models])
+    screened = np.array([screen.best_of([model]).mode.log_mass for model in models])
     sampled = np.array([sampled_evidence(Structure(model, log), 1)[0] for model in models])
     np.testing.assert_allclose(screened - screened[0], sampled - sampled[0], atol=0.7)
 

@@ -134,6 +134,23 @@ def test_a_plan_far_outside_the_log_is_flagged(interval, horizon, message):
         bpm.evaluate(fit, P.Periodic(interval), COSTS, horizon=horizon, random_seed=1)
 
 
+def test_stopping_all_pm_is_flagged_where_no_unit_went_long_without():
+    records = [(50, "CM"), (100, "PM"), (170, "CM"), (200, "PM"), (280, "CM"), (300, "PM")]
+    model = bpm.Model(cm="minimal", pm="perfect", priors={"shape": 2})
+    fit = model.fit(one_unit(*records), random_seed=1, progressbar=False)
+    assert not bpm.evaluate(fit, P.NoPM(), COSTS, horizon=150, random_seed=1).warnings
+    with pytest.warns(bpm.BayesPMWarning, match="Doing no PM is far outside the log"):
+        bpm.evaluate(fit, P.NoPM(), COSTS, horizon=500, random_seed=1)
+
+
+def test_todays_interval_is_the_logged_one_when_watching_ends_as_a_pm_falls_due():
+    truth = known("minimal", "perfect", shape=2, scale=150)
+    log = bpm.simulate(truth, P.Periodic(200), horizon=1000, n_units=5, random_seed=1)
+    belief = truth.model.prior(log, draws=1, chains=1)
+    decision = bpm.optimize(belief, P.Periodic(), COSTS, horizon=1000, random_seed=1)
+    assert decision.current_practice.policy.interval == pytest.approx(200)
+
+
 @pytest.mark.parametrize("period", [{"horizon": 10_000}, {"discount": 1e-4}])
 def test_a_dear_overhaul_is_found_hundreds_of_lives_away(period):
     belief, costs = known("minimal", "perfect", shape=1.3, scale=10), bpm.Costs(1, 500)

@@ -181,6 +181,12 @@ def extrapolation_warnings(belief: Belief, plan: Plan, horizon: float | None) ->
             f"A PM interval of {span(gaps.max(), unit)} is far outside the log, in which no unit "
             f"ran longer than {span(lengths.max(), unit)} without PM. Lengthen it in steps."
         )
+    if len(done) and not plan.pm_types and life > _FAR * lengths.max():
+        found.append(
+            "Doing no PM is far outside the log, in which no unit ran longer than "
+            f"{span(lengths.max(), unit)} without one. The log cannot show wear that its PM has "
+            "kept in check, so lengthen the interval in steps."
+        )
     if len(gaps) and len(done) and _FAR * gaps.mean() < np.quantile(done, 0.05):
         found.append(
             f"A PM interval of {span(gaps.mean(), unit)} is far outside the log, in which PM "

@@ -151,7 +151,8 @@ def without_pm(problem: Problem, template: Policy) -> Policy:
 def usual_pm_interval(log: EventLog) -> float:
     """Return the mean time to PM, by Kaplan-Meier since the end of watching cuts runs short."""
     lengths, by_pm = stretches(log)
-    order = np.lexsort((~by_pm, lengths))
+    # A run that is cut just as a PM falls due is no sign of a longer interval, so it goes first.
+    order = np.argsort(lengths * np.where(by_pm, 1, 1 - 1e-6), kind="stable")
     lengths, by_pm = lengths[order], by_pm[order]
     still_running = np.cumprod(1 - by_pm / np.arange(len(lengths), 0, -1))
     seen = np.diff(lengths, prepend=0) @ np.append(1, still_running[:-1])

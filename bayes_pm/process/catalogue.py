@@ -73,6 +73,8 @@ def _own[C: Component](given: Any, kind: type[C]) -> C | None:
         raise InputError(f"Give an instance, {given.__name__}(), and not the class.")
     if not isinstance(given, kind):
         return None
+    if any(given is known for known in (*BASELINES.values(), *EFFECTS.values())):
+        return given
     own = given.settled()
     if own.name in {*BASELINES, *EFFECTS, *_ALIASES} or _WITH_MEMORY.fullmatch(own.name):
         raise InputError(f"The name {own.name!r} belongs to the catalogue. Choose another.")

@@ -9,7 +9,7 @@ import bayes_pm as bpm
 from bayes_pm.assessment import calibration
 from bayes_pm.inference.priors.prior import Prior
 from bayes_pm.inference.spec.structure import Structure
-from benchmarks.calibration import PAIRS, design, study_model
+from benchmarks.calibration import FURTHER, PAIRS, design, study_model
 
 KIJIMA2 = study_model("weibull", "kijima2", "kijima2")
 
@@ -54,7 +54,7 @@ def test_the_full_study_has_every_effect():
         bpm.Model(cm="?")
     listed = str(refusal.value).partition("from: ")[2].removesuffix(", ...").split(", ")
     aliases = {"ara1", "ara_inf", "ara2"}
-    assert set(listed) - aliases <= {effect for pair in PAIRS for effect in pair}
+    assert set(listed) - aliases <= {effect for pair in (*PAIRS, *FURTHER) for effect in pair}
 
 
 def test_a_likelihood_without_the_censored_intervals_fails(monkeypatch):

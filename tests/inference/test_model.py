@@ -50,7 +50,7 @@ def test_a_model_is_an_immutable_value_that_lists_its_priors():
         model.frailty = True
     assert repr(model).splitlines()[1:5] == [
         "  shape = 2",
-        "  scale ~ LogNormal(mu=log τ, sigma=1.5) (default)",
+        "  scale ~ LogNormal(mu=0, sigma=1.5) × τ (default)",
         "  rho_cm ~ Uniform(lower=0, upper=1) (default)",
         "  rho_pm ~ Beta(alpha=4, beta=2)",
     ]

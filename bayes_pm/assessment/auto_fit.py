@@ -165,9 +165,11 @@ def auto_fit(
     models = [screened.model for screened in contenders]
     if _shows_swing(screen, contenders[0]):
         models = [model.replace(swing=True) for model in models]
+    evidence = np.array([screened.evidence for screened in contenders])
+    odds: dict[ModelSpec, float] = dict(zip(models, np.exp(evidence - evidence.max()), strict=True))
     if log.n_cm >= _SMALL_LOG:
         fit_options, max_refits = _SAMPLER | fit_options, max_refits or 0
-    ranking = rank(log, models, "auto", max_refits, seed, fit_options, executor, progressbar)
+    ranking = rank(log, models, "auto", max_refits, seed, fit_options, executor, progressbar, odds)
     rows = {
         model.label: EMPTY_ROW | description(model) | {"by": ranking.by, "objection": reason}
         for model, reason in objections.items()

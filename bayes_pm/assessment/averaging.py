@@ -58,22 +58,22 @@ class Average(Plottable):
         return self.weights.to_frame()
 
 
-def _maximise_score(densities: Floats, prior: float) -> Floats:
-    """Maximise Σ log(densities·w) + prior·Σ log w over the simplex, by Newton's method.
+def _maximise_score(densities: Floats, prior: Floats) -> Floats:
+    """Maximise Σ log(densities·w) + Σ prior·log w over the simplex, by Newton's method.
 
     With the penalty ``total·Σw`` the maximum has Σw = 1 by itself, so no constraint is needed.
     """
     count, size = densities.shape
-    total, weights = count + prior * size, np.full(size, 1 / size)
+    total, weights = count + prior.sum(), np.full(size, 1 / size)
 
     def score(w: Floats) -> float:
-        return np.log(densities @ w).sum() + prior * np.log(w).sum() - total * w.sum()
+        return np.log(densities @ w).sum() + prior @ np.log(w) - total * w.sum()
 
     for _ in range(200):
         shares = densities * weights
         shares /= shares.sum(axis=1, keepdims=True)
         gradient = shares.sum(axis=0) + prior - total * weights
-        step = np.linalg.solve(shares.T @ shares + prior * np.eye(size), gradient)
+        step = np.linalg.solve(shares.T @ shares + np.diag(prior), gradient)
         length, height = min(1.0, 0.9 / max(-step.min(), 0.9)), score(weights)
         while length > 1e-9 and score(weights * (1 + length * step)) < height:
             length /= 2
@@ -83,24 +83,34 @@ def _maximise_score(densities: Floats, prior: float) -> Floats:
     return weights / weights.sum()
 
 
-def stacking_weights(elpd: Floats, prior_points: float = PRIOR_POINTS) -> Floats:
+def stacking_weights(
+    elpd: Floats, prior_points: float = PRIOR_POINTS, odds: Floats | None = None
+) -> Floats:
     """Return the mixture that predicts best, from log densities by point (rows) and model.
 
     A weak Dirichlet prior keeps a handful of points from giving all the weight to one model, and
-    shares it between models that predict alike. A model under 1% is then dropped, unless it alone
-    explains some point.
+    shares it between models that predict alike: equally, or by their ``odds``. A model under 1% is
+    then dropped, unless it alone explains some point.
     """
     densities = np.exp(elpd - elpd.max(axis=1, keepdims=True))
-    prior = prior_points / elpd.shape[1]
+    odds = np.ones(elpd.shape[1]) if odds is None else odds
+    prior = prior_points * odds / odds.sum()
     weights = _maximise_score(densities, prior)
     largest_share = weights * (densities / (densities @ weights)[:, None]).max(axis=0)
     kept = (weights >= min(_NEGLIGIBLE_WEIGHT, weights.max() / 10)) | (largest_share > 0.25)
     if not kept.all():
-        weights[~kept], weights[kept] = 0.0, _maximise_score(densities[:, kept] + 1e-300, prior)
+        weights[~kept], weights[kept] = (
+            0.0,
+            _maximise_score(densities[:, kept] + 1e-300, prior[kept]),
+        )
     return weights
 
 
-def stack(fits: Mapping[str, Fit], elpd: Mapping[str, Floats]) -> pd.DataFrame:
+def stack(
+    fits: Mapping[str, Fit],
+    elpd: Mapping[str, Floats],
+    odds: Mapping[ModelSpec, float] | None = None,
+) -> pd.DataFrame:
     """Return each fit's ``weight``, and the earlier fit that it is the ``same_as``.
 
     Models that are the same on this log enter the stacking once. A second parametrisation gets no
@@ -117,7 +127,10 @@ def stack(fits: Mapping[str, Fit], elpd: Mapping[str, Floats]) -> pd.DataFrame:
             models.add(model)
             group.append(label)
     candidates = list(groups.values())
-    shares = stacking_weights(np.column_stack([elpd[group[0]] for group in candidates]))
+    shares = stacking_weights(
+        np.column_stack([elpd[group[0]] for group in candidates]),
+        odds=np.array([odds[fits[group[0]].model] for group in candidates]) if odds else None,
+    )
     weights = dict.fromkeys(fits, 0.0)
     for group, share in zip(candidates, shares, strict=True):
         weights |= dict.fromkeys(group, share / len(group))

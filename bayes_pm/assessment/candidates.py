@@ -35,6 +35,16 @@ def shows_findings(log: EventLog) -> bool:
     return bool(found > 1 and stats.poisson.sf(found - 1, by_chance) < _BY_CHANCE)
 
 
+def _rising(default: Prior, least: float) -> Prior:
+    """Return a half-normal prior from ``least``, with the median of the default's part above it.
+
+    A log cannot rule out steep wear beyond its longest interval. Under a heavier tail than this,
+    the expected failures of a longer one would be infinite.
+    """
+    spread = (default.truncated(least, np.inf).ppf(0.5) - least) / stats.halfnorm.median()
+    return Prior.of("Normal", mu=least, sigma=float(spread)).truncated(least, np.inf)
+
+
 def wear_of(model: ModelSpec) -> Wear:
     cm, pm, *_ = model.process.effects
     return model.process.baseline.name, cm.name, pm.name
@@ -91,7 +101,7 @@ class Candidates:
             rising = (model.process.baseline.rising or {}).items()
             model = model.with_priors(
                 **{
-                    n: defaults[n].prior.truncated(least, np.inf)
+                    n: _rising(defaults[n].prior, least)
                     for n, least in rising
                     if defaults[n].bounds[0] < least
                 }

@@ -158,6 +158,7 @@ def rank(
     fit_options: dict[str, Any],
     executor: Executor | None,
     progressbar: bool,
+    odds: Mapping[ModelSpec, float] | None = None,
 ) -> Ranking:
     """Do the work of `compare`, with the warnings kept in the result but not issued."""
     by = resolve_by(log, by)
@@ -194,7 +195,7 @@ def rank(
 
     elpd = {label: score.pointwise["elpd_loo"].to_numpy() for label, score in scores.items()}
     order = sorted(scores, key=lambda label: -scores[label].elpd_loo)
-    stacked = stack(fits, elpd)
+    stacked = stack(fits, elpd, odds)
     for label in order:
         rows[label] |= _against_leader(elpd[label], elpd[order[0]]) | stacked.loc[label].to_dict()
     labels = [*order, *(label for label in rows if label not in fits)]

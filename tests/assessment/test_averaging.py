@@ -73,3 +73,9 @@ def test_what_cannot_be_averaged_is_refused(beliefs, stubs):
         bpm.average([bpm.Model()])
     with pytest.raises(bpm.InputError, match="at least one"):
         bpm.average([])
+
+
+def test_models_that_predict_alike_share_their_weight_by_their_odds():
+    same = np.tile(np.random.default_rng(1).normal(size=(30, 1)), 3)
+    weights = stacking_weights(same, odds=np.array([6.0, 3.0, 1.0]))
+    np.testing.assert_allclose(weights, [0.6, 0.3, 0.1], atol=1e-6)

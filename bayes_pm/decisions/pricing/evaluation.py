@@ -27,6 +27,7 @@ from bayes_pm.process.steady_state.long_run import NoLongRunRate
 
 FINAL_EVENTS = 800_000
 _MOST_EFFORT = 12  # times that, to reach the precision asked for
+FEW_RUNAWAYS = 0.02  # a share of the paths that is cheap to follow much further
 _FEW_DRAWS = 128
 
 
@@ -184,8 +185,10 @@ def final_estimate(problem: Problem, policy: Policy, precision: float) -> tuple[
         share = np.isinf(estimate.cost).mean()
         doubt = "" if share == 1 else f" under {max(share, 0.01):.0%} of draws"
         raise NoLongRunRate(f"failures come ever faster{doubt}")
-    if estimate.runaway.mean() > 0.02:  # it may only have been more failures than a search allows
-        patient = replace(final, draws=_FEW_DRAWS, paths=2, patience=MOST_PATIENCE)
+    if estimate.runaway.any():  # it may only have been more failures than a search allows
+        patient = replace(final, patience=MOST_PATIENCE)
+        if estimate.runaway.mean() > FEW_RUNAWAYS:
+            patient = replace(patient, draws=_FEW_DRAWS, paths=2)
         if not (again := patient.estimate(policy)).runaway.any():
             final, estimate = patient, again
     _refuse_undiscounted_growth(final, policy, estimate)

@@ -28,7 +28,7 @@ from bayes_pm.inference.spec.soundness import check_soundness
 from bayes_pm.process.component import Component
 from bayes_pm.process.parameter import POSITIVE, SHARE, Bounds, Parameter
 from bayes_pm.process.process import BaselineLike, EffectLike, Process
-from bayes_pm.process.terms.terms import Terms
+from bayes_pm.process.terms.terms import SAMPLED, Terms
 
 _ROLES = ("baseline", "cm", "pm")
 
@@ -74,7 +74,7 @@ class ModelSpec(Displayable):
         }
         if initial_age is not None and not isinstance(initial_age, str):
             initial_age = within("initial_age", AGE, as_prior(initial_age), POSITIVE)
-        named = frailty if isinstance(frailty, str) and frailty != "lognormal" else ""
+        named = frailty if isinstance(frailty, str) and frailty != SAMPLED else ""
         terms = Terms(background, after_cm, after_pm, named, findings, swing)
         vars(self).update(
             process=Process.named(baseline, cm, pm, frozenset(beliefs), terms),

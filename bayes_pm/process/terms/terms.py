@@ -14,6 +14,7 @@ from bayes_pm.errors import InputError
 from bayes_pm.process.parameter import Parameter, half_normal, lognormal
 
 GAMMA, DRIFTING = "gamma", "drifting"
+SAMPLED = "lognormal"  # the frailty that has latent values, and so is no term
 KINDS: Mapping[str, Parameter] = {
     "background": half_normal(0.6, time=-1),
     "extra": half_normal(0.35, meaning="failures that one action brings"),

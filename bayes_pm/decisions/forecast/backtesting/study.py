@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
@@ -31,7 +30,7 @@ from bayes_pm.decisions.pricing.costs import Costs
 from bayes_pm.decisions.pricing.problem import Problem
 from bayes_pm.decisions.search.alternatives import current_practice
 from bayes_pm.display import listed, plural
-from bayes_pm.errors import BayesPMWarning, InputError, warn
+from bayes_pm.errors import InputError, silenced, warn
 from bayes_pm.events.log import EventLog
 from bayes_pm.parallel import Seed, child_seed, resolve_seed
 
@@ -185,7 +184,7 @@ def backtest(
     # By place among all cut-offs, since the future decides which of them can be scored.
     seeds = [child_seed(seed, chosen.index(window.cutoff)) for window in windows]
     tasks = [(w.past.log, child_seed(own, _FIT)) for w, own in zip(windows, seeds, strict=True)]
-    with warnings.catch_warnings(action="ignore", category=BayesPMWarning):  # issued below
+    with silenced():  # issued below
         for outcome in fit_all(candidates, tasks, executor, progressbar):
             window, own = windows[outcome.index], seeds[outcome.index]
             try:

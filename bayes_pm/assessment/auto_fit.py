@@ -27,19 +27,20 @@ from bayes_pm.parallel import Seed, resolve_seed
 from bayes_pm.process.terms.in_logs import calendar_of
 
 _WINDOW = 5.0  # in log evidence: a model further behind the best is not sampled
-_WORK, _FEWEST, _MOST = 5_000, 2, 16  # intervals times the models that are sampled for their rank
+_WORK, _FEWEST, _MOST = 10_000, 2, 16  # intervals times the models that are sampled for their rank
 _ROUGH_DRAWS, _WIDENING = 1024, 1.3
 _SWING_BY_CHANCE = 0.01
 _SMALL_LOG = 100  # failures, below which NUTS is quick and the normal approximation poor
 # One run of NUTS at most, for the models that the approximation does not suit.
 _SAMPLER: dict[str, Any] = {"method": "laplace", "chains": 2, "tune": 300, "target_accept": 0.9}
-_SAMPLER |= {"max_treedepth": 7, "tell_hand_over": False}
+_SAMPLER |= {"max_treedepth": 7, "adaptive": True}
 
 
 def _features(candidates: Candidates) -> list[Callable[[ModelSpec], object]]:
-    """What could change a decision: whether PM does anything, and each term."""
+    """What could change a decision: whether PM does anything, whether CM does, and each term."""
     terms = [lambda m, n=name: getattr(m.process.terms, n) for name in candidates.choices]
-    return [lambda model: model.process.effects[1].does_nothing, *terms]
+    actions = [lambda m, k=k: m.process.effects[k].does_nothing for k in (1, 0)]
+    return [*actions, *terms]
 
 
 def _contenders(candidates: Candidates, screen: Screen) -> tuple[list[Screened], dict[Model, str]]:

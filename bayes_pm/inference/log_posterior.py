@@ -1,6 +1,6 @@
 """The posterior in the sampler's coordinates: normal scores of the priors, with τ as time unit."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 
 import numpy as np
@@ -88,10 +88,14 @@ class LogPosterior:
         return float(total - scores @ scores / 2), jacobian @ by_pool - scores
 
     def precision(self, scores: Floats) -> Floats:
-        """Return minus the second derivatives of the log density."""
-        slope, steps = self.log_density_and_gradient, 1e-4 * np.eye(len(scores))
-        rows = np.array([slope(scores - step)[1] - slope(scores + step)[1] for step in steps])
-        return (rows + rows.T) / 4e-4
+        return precision_of(self.log_density_and_gradient, scores)
+
+
+def precision_of(slope: Callable[[Floats], tuple[float, Floats]], point: Floats) -> Floats:
+    """Return minus the second derivatives of a function that gives its value and gradient."""
+    steps = 1e-4 * np.eye(len(point))
+    rows = np.array([slope(point - step)[1] - slope(point + step)[1] for step in steps])
+    return (rows + rows.T) / 4e-4
 
 
 def free_scores(structure: Structure, values: Mapping[str, Floats]) -> Floats:

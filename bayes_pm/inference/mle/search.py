@@ -229,6 +229,9 @@ class LikelihoodSurface:
 
     def polish(self, summit: Summit, box: Floats) -> Summit:
         """Finish a climb that stalled on a kink, or where the intensity would turn negative."""
+        if self.structure.model.process.terms and self._failures > _FEW_FAILURES:
+            # Here it stalls on the ridge of a term that fades out, where a simplex only crawls.
+            return summit if self._is_level(summit.point, box) else self.ascend(summit.point, box)
         for _ in range(8):
             if self._is_level(summit.point, box) or not np.isfinite(summit.height):
                 break

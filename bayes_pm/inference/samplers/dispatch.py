@@ -16,6 +16,7 @@ from bayes_pm.inference.log_posterior import (
     LogPosterior,
 )
 from bayes_pm.inference.mle.search import Search
+from bayes_pm.inference.samplers.adaptive import AdaptiveImportance
 from bayes_pm.inference.samplers.diagnostics import prior_warnings, sampler_warnings
 from bayes_pm.inference.samplers.escalation import Sampler, escalate
 from bayes_pm.inference.samplers.expert_sides import has_gaps, sample_apart
@@ -40,12 +41,13 @@ def sample_posterior(
     max_treedepth: int = 10,
     lengthen: bool = False,
     search: Search | None = None,
-    tell_hand_over: bool = True,
+    adaptive: bool = False,
 ) -> tuple[Sample, list[str]]:
     """Return the posterior's scores, leaving out the intervals ``omit``, and any warnings.
 
     ``lengthen`` lets a further attempt keep more draws. ``search`` is that of the same likelihood,
-    if the caller has it already. ``tell_hand_over`` counts a change of sampler among the warnings.
+    if the caller has it already. ``adaptive`` lets the approximation learn its shape, and makes a
+    hand-over to NUTS no cause for a warning.
     """
     check_counts(draws=draws, chains=chains, tune=tune)
     if method not in ("auto", "nuts", "laplace"):
@@ -70,8 +72,9 @@ def sample_posterior(
 
     large = len(target.likelihood.widths) >= LARGE_LOG and not structure.latents
     quick = method == "laplace" or (method == "auto" and large)
-    sample, faults = escalate([partial(Laplace, target, modes, draws, seed)] * quick + [nuts])
-    faults = faults if tell_hand_over else []
+    approximate = AdaptiveImportance if adaptive else Laplace
+    sample, faults = escalate([partial(approximate, target, modes, draws, seed)] * quick + [nuts])
+    faults = [] if adaptive else faults
     shortfall = shortfall_warnings(target, search, modes, sample.scores)
     sample = replace(sample, warnings=sample.warnings + shortfall)
     return sample, [

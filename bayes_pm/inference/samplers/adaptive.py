@@ -1,0 +1,86 @@
+"""Importance sampling from a mixture that learns the posterior's shape, for a first look at many.
+
+This is adaptive multiple importance sampling (Cornuet, Marin, Mira and Robert, 2012). It takes a
+tenth of the work of NUTS, and suits skewed peaks, several of them, and a swing.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy import special, stats
+
+from bayes_pm.arrays import Floats
+from bayes_pm.inference.climbing import climb
+from bayes_pm.inference.log_posterior import LogPosterior, precision_of
+from bayes_pm.inference.samplers.escalation import Attempt
+from bayes_pm.inference.samplers.importance import effective_draws, resample, smooth
+from bayes_pm.inference.samplers.modes import Mode, with_mass
+from bayes_pm.inference.samplers.periods import StandardisedPeriods
+from bayes_pm.inference.samplers.sample import Sample
+
+_ROUNDS, _EACH = 20, 1500
+_DEGREES = 8
+_WANTED, _LEAST = 500, 150  # effective draws
+_MOST_K = 0.7
+_WIDEST = 25.0  # as a variance, along a direction in which the peak is flat
+
+
+class AdaptiveImportance:
+    """Gives one chain of resampled draws, from a Student's t about each mode."""
+
+    def __init__(self, target: LogPosterior, modes: list[Mode], draws: int, seed: int) -> None:
+        self._target, self._modes, self._draws = target, with_mass(modes), draws
+        self._rng = np.random.default_rng(seed)
+
+    def _part(self, centre: Floats, spread: Floats) -> Any:
+        return stats.multivariate_t(centre, spread, _DEGREES, allow_singular=True)
+
+    def _peak(self, periods: StandardisedPeriods, mode: Mode) -> Any:
+        centre = climb(periods.log_density_and_gradient, periods.start(mode.scores))[1]
+        precision = np.nan_to_num(precision_of(periods.log_density_and_gradient, centre))
+        values, vectors = np.linalg.eigh(precision)
+        return self._part(centre, (vectors / np.maximum(values, 1 / _WIDEST)) @ vectors.T)
+
+    def _refitted(self, part: Any, points: Floats, weights: Floats) -> Any:
+        """Move a part to the moments of its points, as far as their effective number allows."""
+        if not weights.sum() > 1e-6:
+            return part
+        weights = weights / weights.sum()
+        count, size = 1 / (weights @ weights), len(part.loc)
+        centre = part.loc + count / (count + 2) * (weights @ points - part.loc)
+        spread = (weights * (points - centre).T) @ (points - centre)
+        return self._part(centre, part.shape + count / (count + 3 * size) * (spread - part.shape))
+
+    def __call__(self, effort: int) -> Attempt:
+        target, structure = self._target, self._target.structure
+        if len(structure.latents) > bool(structure.calendar):
+            return Attempt(None, "the model has latent values")
+        periods = StandardisedPeriods(target, self._modes[0].scores) if structure.latents else None
+        parts = [
+            self._peak(periods, mode) if periods else self._part(mode.scores, mode.spread)
+            for mode in self._modes
+        ]
+        used: list[Any] = []
+        points, heights = np.empty((0, target.size)), np.empty(0)
+        for _ in range(_ROUNDS):
+            each = _EACH // len(parts)
+            fresh = np.vstack([part.rvs(each, self._rng).reshape(each, -1) for part in parts])
+            used, points = used + parts, np.vstack([points, fresh])
+            heights = np.r_[heights, (periods or target).log_densities(fresh)]
+            # Every point is weighed against all proposals so far, so that none is wasted.
+            proposals = np.array([part.logpdf(points) for part in used])
+            log_weights, k = smooth(heights - special.logsumexp(proposals, axis=0))
+            weights, effective = np.exp(log_weights), effective_draws(log_weights)
+            if effective >= _WANTED and k <= _MOST_K:
+                break
+            shares = special.softmax(proposals[-len(parts) :], axis=0) * weights
+            parts = [self._refitted(p, points, w) for p, w in zip(parts, shares, strict=True)]
+        if not (effective >= _LEAST and k <= _MOST_K):
+            return Attempt(None, f"its Pareto k is {k:.2f}, with {effective:.0f} effective draws")
+        kept = points[resample(weights, self._draws, self._rng)]
+        settings = {"pareto_k": max(k, -9.0), "ess": min(effective, self._draws)}
+        return Attempt(
+            Sample(
+                "laplace", (periods.scores(kept)[0] if periods else kept)[None], settings=settings
+            )
+        )

@@ -17,7 +17,6 @@ from bayes_pm.process.effects.action import MOST_QUALITIES
 from bayes_pm.process.effects.renewal import perfect
 from bayes_pm.process.kernels import likelihood, tape
 from bayes_pm.process.kernels.tape import blank_tape
-from bayes_pm.process.kernels.term_scoring import TermScorer
 from bayes_pm.process.process import Process
 from bayes_pm.process.terms.condition import CONDITION_SIZE, Levels
 from bayes_pm.process.terms.in_logs import FINDING, calendar_of
@@ -74,7 +73,7 @@ def action_table(process: Process, slots: Mapping[str, Any], positions: Integers
 def unit_table(process: Process, slots: Mapping[str, Any]) -> Integers:
     """Describe the units; one row does if every slot is a single number."""
     columns = [process.baseline.code, *(slots.get(name, -1) for name in UNIT_EXTRAS)]
-    columns += [any(isinstance(called, TermScorer) for called in process.called)]
+    columns += [bool(process.terms)]
     own = process.terms.kinds(process.suffixes)
     columns += [slots[name] if name in own else -1 for name in Levels._fields]
     columns += [slots[name] for name in process.baseline.parameters]
@@ -134,6 +133,7 @@ class LogLikelihood:
         levels = levels or {}
         intervals = process.read(log.intervals)
         self.process, self.n_units = process, log.n_units
+        self._called = process.called  # pickled with the tables, which hold them by key
         self.names = (
             *process.parameter_names,
             *(name for name in (*UNIT_EXTRAS, SWING) if name in levels),

@@ -14,6 +14,7 @@ from bayes_pm.process.catalogue import find_baseline, find_effect
 from bayes_pm.process.component import Component
 from bayes_pm.process.effects.effect import NEUTRAL, Effect
 from bayes_pm.process.formulas.formula import Formula
+from bayes_pm.process.kernels.scoring import FormulaScorer, Scorer, SwitchScorer
 from bayes_pm.process.kernels.term_scoring import TermScorer
 from bayes_pm.process.parameter import Bounds, Parameter
 from bayes_pm.process.terms.in_logs import with_findings
@@ -113,10 +114,11 @@ class Process:
         return tuple(dict.fromkeys(x for x in (self.baseline, *self.effects) if x.is_own))
 
     @property
-    def called(self) -> tuple[Formula | TermScorer, ...]:
+    def called(self) -> tuple[Formula | Scorer, ...]:
         """What the cached kernels call by a key, ready in this process."""
         formulas = [x.formula for x in (self.baseline, *self.effects) if x.is_formula]
-        return (*formulas, TermScorer()) if self.terms else tuple(formulas)
+        plain = FormulaScorer if self.baseline.is_formula else SwitchScorer
+        return (*formulas, (TermScorer if self.terms else plain)())
 
     @property
     def suffixes(self) -> tuple[str, ...]:

@@ -6,8 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from datetime import datetime
-
-import numpy as np
+from itertools import pairwise
 
 from bayes_pm.errors import InputError
 from bayes_pm.events.intervals import FIRST_PM, REPLACE
@@ -97,7 +96,7 @@ class Plan:
         if not dates:
             vars(self).update(period=math.inf, restart=True, origin=None)
         times = [time for time, _ in dates]
-        if not (np.diff([0.0, *times, self.period]) >= 0).all():
+        if not all(a <= b for a, b in pairwise([0.0, *times, self.period])):
             raise InputError("A plan's dates must be in order, from 0 up to its period.")
         for name in ("period", *_LOWEST_WINS, "failure_count", "delay", "min_gap"):
             if getattr(self, name) is not None and not getattr(self, name) > 0:

@@ -32,6 +32,7 @@ _OPTIONS = {"error_model": "numpy", "nogil": True, "_nrt": False}
 _INTERNAL = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
 
 inlined = numba.njit(forceinline=True, **_INTERNAL)
+in_place = numba.njit(inline="always", **_INTERNAL)  # not compiled by itself: for one caller
 subroutine = numba.njit(**_INTERNAL)
 
 
@@ -108,7 +109,7 @@ class Kernel:
     @cached_property
     def compiled(self) -> Any:
         """The Numba dispatcher."""
-        return self._compile(numba.njit, self._signature, **_OPTIONS)
+        return self._compile(numba.njit, self._signature, no_cfunc_wrapper=True, **_OPTIONS)
 
     @cached_property
     def for_c(self) -> Any:

@@ -14,7 +14,7 @@ from bayes_pm.process.compiled.records import take
 from bayes_pm.process.compiled.state import NO_ADJOINT, Adjoint, advance, load_state
 from bayes_pm.process.effects.action import MOST_QUALITIES
 from bayes_pm.process.effects.switch import pull_back_effect
-from bayes_pm.process.kernels.scoring import TERM_SIZE, Term, scorer
+from bayes_pm.process.kernels.scoring import TERM_SIZE, Term
 from bayes_pm.process.kernels.tape import (
     ACTION_ROW,
     AGE_SLOT,
@@ -32,12 +32,11 @@ from bayes_pm.process.kernels.tape import (
     action_of,
     load_curve,
     replay,
-    score_terms,
+    score,
 )
 
 # A tape needs this many rows beyond the intervals of the longest unit. So few stay in the cache.
 BATCH = 128
-_score = scorer(apart=False)
 
 
 @inlined
@@ -136,10 +135,7 @@ def total_and_gradient(
     total = 0.0
     while len(history) > 0:
         count = replay(history, actions, units, pool, BATCH, tape, pieces, tape[:0])
-        if units[0, HAS_TERMS]:
-            score_terms(history, actions, units, pool, values[:count], weights, gradient, tape)
-        else:
-            _score(units[0, BASELINE_CODE], history, values[:count], tape)
+        score(history, actions, units, pool, values[:count], weights, gradient, tape)
         total += _pull_back(history[:count], actions, units, pool, weights, tape, pieces, gradient)
         history, values, weights = history[count:], values[count:], weights[count:]
     return total
@@ -164,12 +160,7 @@ def sum_terms(
         for draw in range(len(pools)):
             count = replay(rest, actions, units, pools[draw], BATCH, tape, pieces, tape[:0])
             lengths = values[start : start + count]
-            if units[0, HAS_TERMS]:
-                score_terms(
-                    rest, actions, units, pools[draw], lengths, lengths[:0], tape[0, :0], tape
-                )
-            else:
-                _score(units[0, BASELINE_CODE], rest, lengths, tape)
+            score(rest, actions, units, pools[draw], lengths, lengths[:0], tape[0, :0], tape)
             for i in range(count):
                 if points[start + i] >= 0 and rest[i, SCORED] > 0.0:
                     sums[draw, points[start + i]] += tape[i, TERM]

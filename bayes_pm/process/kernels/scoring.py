@@ -4,7 +4,7 @@ The rows of a tape are independent here, so the processor scores several at once
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -19,15 +19,26 @@ from bayes_pm.process.baselines.switch import (
 )
 from bayes_pm.process.baselines.traced import INTERVAL_INPUTS, INTERVAL_OUTPUTS, LANES
 from bayes_pm.process.compiled.elementary import exp, log
-from bayes_pm.process.compiled.jit import inlined, on_stack, subroutine
+from bayes_pm.process.compiled.jit import (
+    Kernel,
+    in_place,
+    inlined,
+    kernel,
+    on_stack,
+)
 from bayes_pm.process.compiled.records import blend, put, replaced, take
 from bayes_pm.process.compiled.state import State, load_state
+from bayes_pm.process.formulas.machine_code import register
 from bayes_pm.process.kernels.tape import (
+    BASELINE_CODE,
     BY_PARAMETERS,
     CURVE,
+    FORMULA_KEY,
     LIMIT,
     LOG_FACTOR,
     RATE,
+    SCORER_ROWS,
+    SWITCH_KEY,
     TERM,
     load_curve,
 )
@@ -95,8 +106,12 @@ def _rate(curve: Curve, state: State, log_rate: Partials) -> tuple[Term, tuple[f
     return replaced(term, "value", exp(term.value)), by
 
 
-def scorer(apart: bool) -> Any:
-    """Return ``score``. With ``apart``, the rate is left out of a term and put beside it."""
+def scorers(apart: bool) -> tuple[Any, Any]:
+    """Return the scorer of the baselines in the switch, and that of formulas.
+
+    Each writes on the tape the term for each of ``values``, taken as its interval's length. With
+    ``apart``, the rate is left out of a term and put beside it.
+    """
 
     @inlined
     def _score_tile(code: int, offsets: bool, count: int, tile: Any) -> None:
@@ -125,7 +140,7 @@ def scorer(apart: bool) -> Any:
                 for row, number in enumerate(term[:] + by[:2]):
                     tile[_TILE_RESULTS + row, k] = number
 
-    @inlined
+    @in_place
     def _score_in_tiles(code: int, history: Any, values: Any, tape: Any) -> None:
         tile = on_stack(_TILE_ROWS, _TILE)
         for start in range(0, len(values), _TILE):
@@ -156,7 +171,7 @@ def scorer(apart: bool) -> Any:
                 if not 0.0 <= values[i] <= history[i, LIMIT]:
                     tape[i, TERM] = -math.inf
 
-    @inlined
+    @in_place
     def _score_by_formula(code: int, history: Any, values: Any, tape: Any) -> None:
         given, found = on_stack(INTERVAL_INPUTS, LANES), on_stack(INTERVAL_OUTPUTS, LANES)
         for first in range(0, len(values), LANES):
@@ -182,12 +197,59 @@ def scorer(apart: bool) -> Any:
                 if not (known and 0.0 <= time <= history[i, LIMIT] and area.value > -1e-9):
                     tape[i, TERM] = -math.inf
 
-    @subroutine
-    def score(code: int, history: Any, values: Any, tape: Any) -> None:
-        """Write on the tape the term for each of ``values``, taken as its interval's length."""
-        if code > LOGLINEAR:
-            _score_by_formula(code, history, values, tape)
-        else:
-            _score_in_tiles(code, history, values, tape)
+    return _score_in_tiles, _score_by_formula
 
-    return score
+
+_in_tiles, _by_formula = scorers(apart=False)
+
+
+@kernel(*SCORER_ROWS)
+def _score_switch(
+    history: Any,
+    actions: Any,
+    units: Any,
+    pool: Any,
+    values: Any,
+    weights: Any,
+    gradient: Any,
+    tape: Any,
+) -> None:
+    _in_tiles(units[0, BASELINE_CODE], history, values, tape)
+
+
+@kernel(*SCORER_ROWS)
+def _score_formula(
+    history: Any,
+    actions: Any,
+    units: Any,
+    pool: Any,
+    values: Any,
+    weights: Any,
+    gradient: Any,
+    tape: Any,
+) -> None:
+    _by_formula(units[0, BASELINE_CODE], history, values, tape)
+
+
+class Scorer:
+    """Stands for a kernel that scores a tape, which is compiled only if a model needs it.
+
+    A graph that holds one finds the kernel in any process that unpickles it.
+    """
+
+    key: ClassVar[int]
+    compiled: ClassVar[Kernel]
+
+    def __init__(self) -> None:
+        register(self.key, self.compiled.address)
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return type(self), ()
+
+
+class FormulaScorer(Scorer):
+    key, compiled = FORMULA_KEY, _score_formula
+
+
+class SwitchScorer(Scorer):
+    key, compiled = SWITCH_KEY, _score_switch

@@ -9,9 +9,9 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.extending import register_jitable
+from numba.extending import overload, register_jitable
 
-from bayes_pm.process.baselines.curve import MOST_PARAMETERS, Curve
+from bayes_pm.process.baselines.curve import LOGLINEAR, MOST_PARAMETERS, Curve
 from bayes_pm.process.baselines.switch import (
     cumulative_intensity,
     intensity,
@@ -60,15 +60,31 @@ TAPE_WIDTHS = _PLAIN_WIDTH, WORKINGS + 13  # by HAS_TERMS
 VIRTUAL_AGE, INTENSITY, CUMULATIVE_INTENSITY, TIME_TO_ACCUMULATE = range(4)
 
 TABLES = (reads(2), reads(2, numba.int64), reads(2, numba.int64))
-# Of the kernel that scores terms: the tables, pool, values, weights, gradient and tape.
-TERM_ROWS, TERMS_KEY = (*TABLES, reads(1), reads(1), reads(1), writes(1), writes(2)), LEAST_KEY - 1
-_call_term_scorer = caller_of(*TERM_ROWS)
+# Of a kernel that scores a tape: the tables, pool, values, weights, gradient and tape.
+SCORER_ROWS = (*TABLES, reads(1), reads(1), reads(1), writes(1), writes(2))
+SWITCH_KEY, FORMULA_KEY, TERMS_KEY = range(LEAST_KEY - 3, LEAST_KEY)
+_call_scorer = caller_of(*SCORER_ROWS)
+
+
+def _longest_memory(actions: Any) -> int:
+    return actions[:, MEMORY].max(initial=0)
+
+
+@overload(_longest_memory)
+def _longest_memory_compiled(actions: Any) -> Any:
+    def by_loop(actions: Any) -> int:  # an array's max takes Numba most of a second to compile
+        memory = 0
+        for row in range(len(actions)):
+            memory = max(memory, actions[row, MEMORY])
+        return memory
+
+    return by_loop
 
 
 @register_jitable
 def blank_tape(rows: int, actions: Any, units: Any) -> tuple[Any, Any]:
     """Return a tape and room for its pieces, in Python or in a PyTensor operation."""
-    memory = actions[:, MEMORY].max() if len(actions) else 0
+    memory = _longest_memory(actions)
     return np.empty((rows, TAPE_WIDTHS[units[0, HAS_TERMS]])), np.empty((rows + 1, memory))
 
 
@@ -100,7 +116,7 @@ def levels_of(pool: Any, units: Any, row: int) -> Levels:
 
 
 @inlined
-def score_terms(
+def score(
     history: Any,
     actions: Any,
     units: Any,
@@ -110,10 +126,11 @@ def score_terms(
     gradient: Any,
     tape: Any,
 ) -> None:
-    """Score a tape under a model with terms. Given a ``gradient``, weigh it and add to that."""
-    if address_of(TERMS_KEY) != 0:
-        given = history, actions, units, pool, values, weights, gradient, tape
-        _call_term_scorer(address_of(TERMS_KEY), given)
+    """Score a tape. Given a ``gradient``, a model with terms weighs the tape and adds to that."""
+    key = FORMULA_KEY if units[0, BASELINE_CODE] > LOGLINEAR else SWITCH_KEY
+    address = address_of(TERMS_KEY if units[0, HAS_TERMS] else key)
+    if address != 0:
+        _call_scorer(address, (history, actions, units, pool, values, weights, gradient, tape))
     else:
         for i in range(len(values)):
             tape[i, TERM] = math.nan
@@ -178,7 +195,7 @@ def replay_all(
     """`replay` a whole history, with the conditions of a model with terms."""
     replay(history, actions, units, pool, len(history), tape, pieces, ends)
     if units[0, HAS_TERMS]:
-        score_terms(history, actions, units, pool, widths, widths[:0], tape[0, :0], tape)
+        score(history, actions, units, pool, widths, widths[:0], tape[0, :0], tape)
 
 
 @inlined

@@ -11,8 +11,7 @@ from typing import Any, NamedTuple
 from bayes_pm.process.baselines.curve import LOGLINEAR, MOST_PARAMETERS
 from bayes_pm.process.compiled.jit import inlined, kernel
 from bayes_pm.process.compiled.records import changeable, put, take
-from bayes_pm.process.formulas.machine_code import register
-from bayes_pm.process.kernels.scoring import scorer
+from bayes_pm.process.kernels.scoring import Scorer, scorers
 from bayes_pm.process.kernels.tape import (
     ACTION_ROW,
     BASELINE_CODE,
@@ -31,10 +30,10 @@ from bayes_pm.process.kernels.tape import (
     RATE,
     REPLACES,
     SCORED,
+    SCORER_ROWS,
     SWING,
     SWING_SLOT,
     TERM,
-    TERM_ROWS,
     TERMS_KEY,
     UNIT,
     WIDTH,
@@ -52,7 +51,7 @@ from bayes_pm.process.terms.condition import (
     rate_of,
 )
 
-_score_apart = scorer(apart=True)
+_in_tiles, _by_formula = scorers(apart=True)
 _BY_LOG_FACTOR = BY_PARAMETERS - 1
 
 
@@ -299,7 +298,7 @@ def _backwards(
             gradient[unit[LEVEL_SLOTS + k]] += amount
 
 
-@kernel(*TERM_ROWS)
+@kernel(*SCORER_ROWS)
 def _score_with_terms(
     history: Any,
     actions: Any,
@@ -310,7 +309,10 @@ def _score_with_terms(
     gradient: Any,
     tape: Any,
 ) -> None:
-    _score_apart(units[0, BASELINE_CODE], history, values, tape)
+    if (code := units[0, BASELINE_CODE]) > LOGLINEAR:
+        _by_formula(code, history, values, tape)
+    else:
+        _in_tiles(code, history, values, tape)
     levels, first = levels_of(pool, units, 0), 0
     for last in range(1, len(values) + 1):
         if last == len(values) or history[last, UNIT] != history[first, UNIT]:
@@ -331,11 +333,5 @@ def _score_with_terms(
             first = last
 
 
-class TermScorer:
-    """Stands for the kernel in a graph, which then finds it in any process that unpickles it."""
-
-    def __init__(self) -> None:
-        register(TERMS_KEY, _score_with_terms.address)
-
-    def __reduce__(self) -> tuple[type, tuple[()]]:
-        return TermScorer, ()
+class TermScorer(Scorer):
+    key, compiled = TERMS_KEY, _score_with_terms

@@ -32,7 +32,7 @@ _OPTIONS = {"error_model": "numpy", "nogil": True, "_nrt": False}
 _INTERNAL = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
 
 inlined = numba.njit(forceinline=True, **_INTERNAL)
-in_place = numba.njit(inline="always", **_INTERNAL)  # not compiled by itself: for one caller
+in_place = numba.njit(inline="always", **_INTERNAL)  # saves compiling a whole kernel twice
 subroutine = numba.njit(**_INTERNAL)
 
 

@@ -171,7 +171,7 @@ def scorers(apart: bool) -> tuple[Any, Any]:
                 if not 0.0 <= values[i] <= history[i, LIMIT]:
                     tape[i, TERM] = -math.inf
 
-    @in_place
+    @inlined
     def _score_by_formula(code: int, history: Any, values: Any, tape: Any) -> None:
         given, found = on_stack(INTERVAL_INPUTS, LANES), on_stack(INTERVAL_OUTPUTS, LANES)
         for first in range(0, len(values), LANES):

@@ -309,7 +309,8 @@ def _score_with_terms(
     gradient: Any,
     tape: Any,
 ) -> None:
-    if (code := units[0, BASELINE_CODE]) > LOGLINEAR:
+    code = units[0, BASELINE_CODE]
+    if code > LOGLINEAR:
         _by_formula(code, history, values, tape)
     else:
         _in_tiles(code, history, values, tape)

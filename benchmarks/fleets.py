@@ -11,7 +11,7 @@ outside its models. All numbers are invented. Times are in days.
 
 import math
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import NamedTuple
 
@@ -308,7 +308,7 @@ def _machine(**settings):
     return Machine(**{name: float(value) for name, value in settings.items()})
 
 
-KINDS = (
+_KINDS = (
     Kind(
         "textbook",
         "Power-law wear; a repair removes 20% of the age, a PM 80%",
@@ -480,6 +480,20 @@ KINDS = (
         ),
         usual_interval=240,
         revealable=False,
+    ),
+)
+# In these, PM comes so often that the wear it removes causes only a few failures in a hundred, so
+# the log looks like one in which PM is useless. Each has a twin whose rarer PM lets the wear show.
+_OVER_MAINTAINED = ("background", "two_modes", "infant_mortality")
+KINDS = (
+    *(
+        replace(kind, revealable=False) if kind.name in _OVER_MAINTAINED else kind
+        for kind in _KINDS
+    ),
+    *(
+        replace(kind, name=f"{kind.name}_rarer_pm", usual_interval=160)
+        for kind in _KINDS
+        if kind.name in _OVER_MAINTAINED
     ),
 )
 

@@ -102,6 +102,12 @@ def test_two_modes_that_both_hold_mass_are_weighed_and_named(balanced, method, c
     assert len(said(fit, "2 separate modes")) == 1 and not said(fit, "missed the main mode")
 
 
+def test_adaptive_importance_weighs_them_too(balanced):
+    fit = fit_model(balanced, LOG, method="laplace", adaptive=True, random_seed=1)
+    assert fit.method == "laplace"
+    assert np.mean(fit.draws["rho_cm"] > 0.9) == pytest.approx(0.3, abs=0.06)
+
+
 def test_a_firm_prior_that_holds_the_posterior_away_is_named_as_the_cause():
     model = MODEL.with_priors(rho_cm=pz.Uniform(0, 0.5))
     with pytest.warns(bpm.BayesPMWarning) as caught:

@@ -2,6 +2,9 @@
 
 import itertools
 import math
+import pickle
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -299,3 +302,15 @@ def test_a_model_with_terms_is_saved_and_written_in_toml(fleet, tmp_path):
 def test_a_mistaken_term_is_refused(fleet, options, message):
     with pytest.raises(bpm.InputError, match=message):
         bpm.Model(**options).prior(fleet)
+
+
+def test_a_pickled_likelihood_finds_its_kernel_in_a_new_process():
+    model = bpm.Model(cm="minimal", pm="perfect", background=True)
+    likelihood = LogLikelihood(model.process, log_of(("A", 30, "CM"), ("A", 50, "END")))
+    code = "import pickle, sys; f, pool = pickle.load(sys.stdin.buffer); "
+    code += "print(f.total_and_gradient(pool)[0])"
+    sent = pickle.dumps((likelihood, pool := likelihood.pool(VALUES)))
+    found = subprocess.run(
+        [sys.executable, "-c", code], input=sent, capture_output=True, check=True
+    )
+    assert float(found.stdout) == pytest.approx(likelihood.total_and_gradient(pool)[0])

@@ -52,7 +52,7 @@ def test_the_truth_ranks_evenly(spec):
 def test_the_full_study_has_every_effect():
     with pytest.raises(bpm.InputError) as refusal:
         bpm.Model(cm="?")
-    listed = str(refusal.value).partition("from: ")[2].removesuffix(", ...").split(", ")
+    listed = str(refusal.value).partition("from: ")[2].partition(", ...")[0].split(", ")
     aliases = {"ara1", "ara_inf", "ara2"}
     assert set(listed) - aliases <= {effect for pair in (*PAIRS, *FURTHER) for effect in pair}
 

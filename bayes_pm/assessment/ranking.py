@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayes_pm.assessment.averaging import Average
 from bayes_pm.assessment.loo import METHODS, CrossValidation
-from bayes_pm.display import Plottable, listed, plural
+from bayes_pm.display import Plottable, listed, listing, plural
 from bayes_pm.events.log import EventLog
 from bayes_pm.inference.fits.fit import Fit
 
@@ -137,8 +137,8 @@ class Ranking(Plottable):
                 "extra weight."
             )
         lines.append(" ".join(others))
-        for label, reason in self.table["objection"][self.table["objection"] != ""].items():
-            lines.append(f"{label} gets no weight, since {reason}.")
+        for reason, rows in self.table[self.table["objection"] != ""].groupby("objection"):
+            lines.append(f"Set aside, since {reason}: {listing(rows.index, len(rows), 2)}.")
         if not self.log.n_pm:
             lines.append("The log has no PM, so what any model says about PM is its prior.")
         return "\n".join(lines)

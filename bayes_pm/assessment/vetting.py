@@ -1,9 +1,10 @@
 """Reasons to give a model no weight, however well it scores."""
 
 import numpy as np
+from scipy import optimize, stats
 
 from bayes_pm.display import span
-from bayes_pm.events.intervals import CM
+from bayes_pm.events.intervals import CM, FIRST_PM, REPLACE
 from bayes_pm.inference.fits.fit import Fit
 from bayes_pm.inference.fits.population import known_units
 from bayes_pm.inference.fits.replicates import rerun
@@ -11,7 +12,8 @@ from bayes_pm.process.kernels.tally import FAILURES, RUNAWAYS
 from bayes_pm.process.simulation import Schedule, Simulation, planned_dates
 
 _REPLICATE_EVENTS, _LEAST_REPLICATES, _MOST_REPLICATES = 200_000, 20, 200
-_FAR_OFF = 1.25  # as a factor, beyond every simulated log
+_FAR_OFF, _BY_CHANCE = 1.25, 1e-3  # a miss must be large, as a factor, and improbable
+_FEW_DRAWS = 16
 _MOST_FAILURES = 1_000  # of one unit, or 20 times the most that one had
 
 
@@ -45,6 +47,36 @@ def _misfit(fit: Fit, seed: int) -> str:
     return ""
 
 
+def _misses_late_failures(fit: Fit) -> str:
+    """Count the failures in the third of the exposure that lies longest after a PM.
+
+    They are what stretching the interval would bring more of. A strong trend over the units' lives
+    can win a model the best score although it misses them.
+    """
+    intervals, structure = fit.structure.intervals, fit.structure
+    renewed = (intervals.action >= FIRST_PM) | (intervals.action == REPLACE)
+    if not renewed.any():
+        return ""
+    width, rows = intervals.width, np.arange(len(intervals))
+    starts = np.cumsum(width) - width
+    since = starts - np.maximum.accumulate(starts * (intervals.first | np.roll(renewed, 1)))
+    late = optimize.brentq(
+        lambda time: np.clip(time - since, 0, width).sum() - width.sum() * 2 / 3,
+        0,
+        (since + width).max(),
+    )
+    pools = structure.pools(fit.draws)[fit.spaced(_FEW_DRAWS)]
+    whole, early = (
+        structure.likelihood.evaluate("cumulative_intensity", pools, rows, time)
+        for time in (width, np.clip(late - since, 0, width))
+    )
+    expected = np.median((whole - early)[:, intervals.scored].sum(axis=1))
+    seen = np.sum(intervals.failed & intervals.scored & (since + width > late))
+    if not (seen > _FAR_OFF * expected and stats.poisson.sf(seen - 1, expected) < _BY_CHANCE):
+        return ""
+    return "it expects too few failures long after a PM"
+
+
 def _runaway(fit: Fit, seed: int) -> str:
     """Leave a unit without PM, which every decision is held against."""
     process, log = fit.model.process, fit.log
@@ -65,4 +97,4 @@ def _runaway(fit: Fit, seed: int) -> str:
 
 def objection(fit: Fit, seed: int) -> str:
     """Say why a model cannot be trusted to price policies, or return nothing."""
-    return _runaway(fit, seed) or _misfit(fit, seed)
+    return _misses_late_failures(fit) or _runaway(fit, seed) or _misfit(fit, seed)

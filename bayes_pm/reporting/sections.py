@@ -14,7 +14,7 @@ from bayes_pm.assessment.checks.results import FAILS
 from bayes_pm.assessment.ranking import Ranking
 from bayes_pm.decisions import sensitivity
 from bayes_pm.decisions.search.decision import Decision
-from bayes_pm.display import number, plural, rate_in_words, span
+from bayes_pm.display import listed, number, plural, rate_in_words, span
 from bayes_pm.events.log import EventLog
 from bayes_pm.inference.fits.fit import Fit
 from bayes_pm.process.process import Process
@@ -104,7 +104,7 @@ def recommendation(analysis: Analysis) -> Iterator[Block]:
         )
     caveats += [warning for warning in decision.warnings if warning not in belief.warnings]
     if (quality := analysis.attempt("quality")) and quality.unidentified:
-        names = " and ".join(quality.unidentified)
+        names = listed(quality.unidentified, len(quality.unidentified))
         caveats.append(f"The log says little about {names}: what is reported is mostly the prior.")
     if len(belief.components) > 1 and "regret_percent" in analysis.by_model:
         worst = analysis.by_model.sort_values("regret_percent", ascending=False).iloc[0]

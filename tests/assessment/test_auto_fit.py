@@ -11,6 +11,7 @@ from bayes_pm.assessment.screening import Screen
 from bayes_pm.assessment.vetting import objection
 from bayes_pm.inference.samplers.evidence import sampled_evidence
 from bayes_pm.inference.spec.structure import Structure
+from benchmarks import fleets
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_pm.BayesPMWarning")
 P, COSTS, QUIET = bpm.policies, bpm.Costs(10, 2), {"random_seed": 1, "progressbar": False}
@@ -96,7 +97,7 @@ def test_a_small_log_stays_wide_and_every_cost_is_finite(stubs):
     assert np.isfinite([decision.cost_rate, *(rival.cost_rate for rival in rivals)]).all()
     refused = ranking.table[ranking.table["objection"] != ""]
     assert len(refused) and not refused["weight"].any()
-    assert f"{refused.index[0]} gets no weight, since" in ranking.verdict
+    assert f"since {refused['objection'].iloc[0]}: {refused.index[0]}" in ranking.verdict
     assert "set aside" in [text.get_text() for text in ranking.plot().texts]
 
 
@@ -115,8 +116,16 @@ def test_a_model_that_explodes_or_misses_the_log_is_objected_to(botched):
         return objection(model.prior(botched[1], draws=50, chains=1, random_seed=1), 1)
 
     assert said("minimal", scale=210) == ""
-    assert "logs simulated from it have" in said("minimal", scale=500)
+    assert "logs simulated from it have" in said("minimal", scale=120)
+    assert "too few failures long after a PM" in said("minimal", shape=0.6, scale=120)
     assert "run away" in said("geometric", theta_cm=1.5)
+
+
+def test_teething_failures_do_not_hide_wear_that_the_log_shows():
+    kind = next(kind for kind in fleets.KINDS if kind.name == "infant_mortality_rarer_pm")
+    ranking = bpm.auto_fit(bpm.read_log(pd.DataFrame(kind.log(1))), **QUIET)
+    policy = bpm.optimize(ranking, P.Periodic(), COSTS, horizon=1460, random_seed=1).policy
+    assert fleets.true_cost(kind.machine, policy.interval) < 1.2 * fleets.true_best(kind.machine)[1]
 
 
 def test_repairs_at_a_pm_are_findings_only_beyond_chance():

@@ -192,7 +192,9 @@ def _threshold(fit: Fit, name: str, level: float) -> float:
     kind = None if name in process.baseline.parameters else process.kinds.get(name)
     if kind is not None and kind.is_share:
         return level
-    return np.nan if kind is None or kind.time or kind.neutral is None else kind.neutral
+    if kind is None or kind.time or kind.neutral is None:
+        return np.nan
+    return kind.neutral if kind.neutral > kind.bounds[0] else np.nan  # else every draw exceeds it
 
 
 def quality(

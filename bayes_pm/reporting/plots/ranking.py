@@ -1,5 +1,6 @@
 """Pictures of a comparison of models, and of their average."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -15,15 +16,17 @@ from bayes_pm.assessment.ranking import SMALL_DIFFERENCE, Ranking
 from bayes_pm.reporting.plots.style import FIGURE_SIZE, choose, draw, label_rows, style
 
 _ROW_HEIGHT = 0.2  # inches
+_LABEL_WIDTH = 50  # characters; longer names would squeeze the axes
 _LINEAR_RANGE = 100  # of elpd; hopeless models beyond it must not squeeze the leaders together
 
 
 def _label_models(ax: Axes, labels: Sequence[str]) -> None:
-    label_rows(ax, labels, fontsize="small")
+    wrapped = [textwrap.wrap(label, _LABEL_WIDTH, break_long_words=False) for label in labels]
+    label_rows(ax, map("\n".join, wrapped), fontsize="small")
     figure = ax.figure
     # A figure that `plot` made grows with the rows; the caller's own keeps its size.
     if isinstance(figure, Figure) and tuple(figure.get_size_inches()) == FIGURE_SIZE:
-        figure.set_figheight(2.0 + _ROW_HEIGHT * len(labels))
+        figure.set_figheight(2.0 + _ROW_HEIGHT * len(labels) * max(map(len, wrapped)))
 
 
 def _differences(ranking: Ranking, ax: Axes) -> Axes:

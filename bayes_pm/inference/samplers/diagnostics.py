@@ -41,19 +41,31 @@ def relative_efficiency(draws: Floats) -> float:
     return float(np.nan_to_num(ess.mean() / draws[..., 0].size, nan=1.0))
 
 
+def _rank_scores(chains: Floats) -> Floats:
+    """Rank-normalise each entry as ArviZ does, which would do so anew for each diagnostic."""
+    flat = chains.reshape(len(chains), -1)
+    count, scores = flat.shape[1], np.empty(flat.shape)
+    for own, values in zip(scores, flat, strict=True):
+        _, places, repeats = np.unique(values, return_inverse=True, return_counts=True)
+        ranks = np.cumsum(repeats) - (repeats - 1) / 2
+        own[:] = special.ndtri((ranks - 3 / 8) / (count + 1 / 4))[places]
+    return scores.reshape(chains.shape)
+
+
 def mixing(draws: Floats) -> tuple[Floats, Floats]:
     """Return rank R-hat and bulk ESS for each entry of the last axis of (chain, draw, entry)."""
     if draws.shape[1] < 8 or not draws.shape[2]:
         return np.full(draws.shape[2], np.nan), np.zeros(draws.shape[2])
     by_entry = np.moveaxis(draws, 2, 0)
-    # One chain is judged by its two halves.
-    chains = (
-        by_entry
-        if len(draws) > 1
-        else by_entry[:, 0, : draws.shape[1] // 2 * 2].reshape(len(by_entry), 2, -1)
-    )
+    half = draws.shape[1] // 2
+    halves = np.concatenate([by_entry[..., :half], by_entry[..., -half:]], axis=1)
+    bulk = _rank_scores(halves)
+    tails = _rank_scores(np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True)))
     with np.errstate(all="ignore"):
-        return array_stats.rhat(chains), array_stats.ess(by_entry, method="bulk")
+        rhat = np.maximum(*(array_stats.rhat(x, method="identity") for x in (bulk, tails)))
+        if len(draws) == 1:  # its two halves stand for chains
+            rhat = array_stats.rhat(halves)
+        return rhat, array_stats.ess(bulk, method="identity")
 
 
 def sampler_warnings(structure: Structure, sample: Sample) -> list[str]:

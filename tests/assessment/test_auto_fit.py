@@ -117,7 +117,7 @@ def test_a_model_that_explodes_or_misses_the_log_is_objected_to(botched):
 
     assert said("minimal", scale=210) == ""
     assert "logs simulated from it have" in said("minimal", scale=120)
-    assert "too few failures long after a PM" in said("minimal", shape=0.6, scale=120)
+    assert "too few failures long after a PM" in said("minimal", shape=0.6, scale=240)
     assert "run away" in said("geometric", theta_cm=1.5)
 
 

@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import Any
 
-from bayes_pm.reporting.document import Block, Table
+from bayes_pm.decisions.sensitivity.files import Findings
+from bayes_pm.reporting import sections
+from bayes_pm.reporting.document import Block, Table, Text
 from bayes_pm.reporting.sections import paragraphs, picture
 from bayes_pm.reporting.tables import table_for_reading, table_of
+
+type Writers = dict[str, Callable[[], Iterable[Block]]]
 
 _HEADINGS = {
     "cost_rate": "Best cost rate",
@@ -64,3 +69,20 @@ def finding(name: str, result: Any) -> Iterator[Block]:
     yield Table(
         name, table_caption, table, headings | {n: _HEADINGS[n] for n in _HEADINGS if n in shown}
     )
+
+
+def of_findings(findings: Findings, call: str | None) -> tuple[Writers, Callable[[], Any]]:
+    """What writes each section of a study's report, and what gives its results."""
+    decision, fit = findings.decision, findings.fit
+    failed = [f"{name} could not be done: {error}" for name, error in findings.errors.items()]
+    opinion = ["No data went into this: it is what the priors imply."] * (fit.method == "prior")
+    caveats = Text([*decision.warnings, *failed, *opinion], "caveats")
+    writers: Writers = {"Reference recommendation": lambda: [*sections.opening(decision), caveats]}
+    for name, result in findings.results.items():
+        writers[name.replace("_", " ").capitalize()] = partial(finding, name, result)
+    if fit.log is not None:
+        writers["Data"] = partial(sections.data, fit.log)
+    writers["Cost"] = partial(sections.cost, decision)
+    writers["Priors"] = partial(sections.priors, {fit.model.label: fit})
+    writers["Methods"] = partial(sections.methods, decision, fit.random_seed, call)
+    return writers, lambda: {"fit": fit, "decision": decision, **findings.results}

@@ -27,7 +27,7 @@ from bayes_pm.parallel import Seed, resolve_seed
 from bayes_pm.reporting import sections
 from bayes_pm.reporting.analysis import Analysis
 from bayes_pm.reporting.document import Block, Report, Text
-from bayes_pm.reporting.findings import finding
+from bayes_pm.reporting.findings import of_findings
 
 type Writers = dict[str, Callable[[], Iterable[Block]]]
 
@@ -84,22 +84,6 @@ def _of_analysis(analysis: Analysis, call: str | None) -> tuple[Writers, Callabl
         }
 
     return writers, results
-
-
-def _of_findings(findings: Findings, call: str | None) -> tuple[Writers, Callable[[], Any]]:
-    decision, fit = findings.decision, findings.fit
-    failed = [f"{name} could not be done: {error}" for name, error in findings.errors.items()]
-    opinion = ["No data went into this: it is what the priors imply."] * (fit.method == "prior")
-    caveats = Text([*decision.warnings, *failed, *opinion], "caveats")
-    writers: Writers = {"Reference recommendation": lambda: [*sections.opening(decision), caveats]}
-    for name, result in findings.results.items():
-        writers[name.replace("_", " ").capitalize()] = partial(finding, name, result)
-    if fit.log is not None:
-        writers["Data"] = partial(sections.data, fit.log)
-    writers["Cost"] = partial(sections.cost, decision)
-    writers["Priors"] = partial(sections.priors, {fit.model.label: fit})
-    writers["Methods"] = partial(sections.methods, decision, fit.random_seed, call)
-    return writers, lambda: {"fit": fit, "decision": decision, **findings.results}
 
 
 def report(
@@ -159,7 +143,7 @@ def report(
         if isinstance(source, Findings):
             if costs or policy or horizon or discount:
                 raise InputError("A study has its own costs, policy and horizon. Leave them out.")
-            title, (writers, results) = title or source.title, _of_findings(source, command)
+            title, (writers, results) = title or source.title, of_findings(source, command)
         else:
             if not isinstance(costs, Costs):
                 raise InputError("A report needs costs, as in Costs(cm=20, pm=10, replace=100).")

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from os import PathLike
 
 import pandas as pd
 
 from bayes_pm.assessment.averaging import Average
 from bayes_pm.assessment.loo import METHODS, CrossValidation
+from bayes_pm.assessment.ranking_file import RankingRecord, write_ranking
 from bayes_pm.display import Plottable, listed, listing, plural
 from bayes_pm.events.log import EventLog
-from bayes_pm.inference.fits.fit import Fit
+from bayes_pm.inference.fits.fit import Fit, record_of
 
 SMALL_DIFFERENCE = 4.0  # in elpd; below it, the standard error is itself unreliable
 _FEW_POINTS = 30
@@ -142,6 +144,27 @@ class Ranking(Plottable):
         if not self.log.n_pm:
             lines.append("The log has no PM, so what any model says about PM is its prior.")
         return "\n".join(lines)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the log, the table, every fit and its scores to one netCDF file, for `load`.
+
+        A baseline or an effect of your own is saved by name, without its code.
+        """
+        average = self.average
+        record = RankingRecord(
+            self.log,
+            self.table,
+            self.by,
+            # Of copies, so that the fits do not keep their large structures alive.
+            {label: record_of(replace(fit)) for label, fit in self.fits.items()},
+            self.scores,
+            average.weights.to_dict(),
+            average.warnings,
+            self.random_seed,
+            self.signs,
+            self.doubts,
+        )
+        write_ranking(record, path)
 
     def describe(self) -> str:
         return "\n".join(

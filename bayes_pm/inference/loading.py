@@ -1,4 +1,4 @@
-"""Open a saved fit."""
+"""Make a fit again from what its file holds."""
 
 import os
 from collections.abc import Iterable
@@ -11,7 +11,7 @@ from bayes_pm.inference.model import Model
 from bayes_pm.inference.priors.prior import Prior
 from bayes_pm.inference.spec.explicit_priors import with_scalars
 from bayes_pm.inference.spec.structure import Structure
-from bayes_pm.inference.storage.fit_file import FitRecord, damaged, read_record
+from bayes_pm.inference.storage.fit_file import FitRecord, damaged, fit_record, open_tree
 from bayes_pm.inference.storage.witness import witness
 from bayes_pm.process.component import Component
 
@@ -27,20 +27,14 @@ def _with_saved_defaults(model: Model, record: FitRecord) -> Model:
 
 
 def load(path: str | os.PathLike[str], *, own: Iterable[Component] = ()) -> Fit[Model]:
-    """Open a fit written by `Fit.save`, in this or any earlier release.
+    """Open a file that must hold one fit."""
+    return restored(fit_record(open_tree(path), path), path, own)
 
-    Parameters
-    ----------
-    path : path-like
-    own : iterable of Baseline or Effect, optional
-        The parts of the model that you wrote yourself, which the file holds by name only. They
-        must give the log-likelihood that they gave when it was saved.
 
-    Returns
-    -------
-    Fit
-    """
-    record = read_record(path)
+def restored(
+    record: FitRecord, path: str | os.PathLike[str], own: Iterable[Component]
+) -> Fit[Model]:
+    """Return the fit of a record, refusing ``own`` formulas that it was not made with."""
     try:
         model = _with_saved_defaults(Model.from_dict(record.model, own), record)
     except (KeyError, ValueError, TypeError) as error:

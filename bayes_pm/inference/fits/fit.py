@@ -169,19 +169,7 @@ class Fit(Plottable, Generic[AnyModel]):
 
         A baseline or an effect of your own is saved by name, without its code.
         """
-        scalars = self.structure.parameters
-        record = FitRecord(
-            self.model.to_dict(),
-            {name: scalar.prior.to_dict() for name, scalar in scalars.items() if scalar.is_default},
-            self.log,
-            self.idata,
-            self.method,
-            self.random_seed,
-            self.settings,
-            self.warnings,
-            witness(self.structure, self.draws),
-        )
-        write_record(record, path)
+        write_record(record_of(self), path)
 
     def describe(self) -> str:
         source = "Prior" if self.method == "prior" else "Posterior"
@@ -219,3 +207,19 @@ class Fit(Plottable, Generic[AnyModel]):
         return {
             name: value for name, value in vars(self).items() if name not in ("structure", "draws")
         }
+
+
+def record_of(fit: Fit) -> FitRecord:
+    """Return what a file keeps of a fit."""
+    scalars = fit.structure.parameters
+    return FitRecord(
+        fit.model.to_dict(),
+        {name: scalar.prior.to_dict() for name, scalar in scalars.items() if scalar.is_default},
+        fit.log,
+        fit.idata,
+        fit.method,
+        fit.random_seed,
+        fit.settings,
+        fit.warnings,
+        witness(fit.structure, fit.draws),
+    )

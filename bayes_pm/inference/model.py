@@ -59,6 +59,9 @@ class Model(ModelSpec):
     swing : bool or float
         Give each year, or each period of this length, a factor that the whole fleet shares. Its
         logarithm has the standard deviation ``swing_sd``.
+    time_unit : str, optional
+        The unit that the priors are in, such as ``"days"``. Results speak in it where no log
+        names one. A log in another unit is refused.
 
     Examples
     --------

@@ -1,4 +1,4 @@
-"""The sections of a sensitivity report: one for each analysis of the study."""
+"""The sections of a sensitivity report: its answer, then one for each analysis."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from bayes_pm.decisions.sensitivity.files import Findings
 from bayes_pm.reporting import sections
 from bayes_pm.reporting.document import Block, Table, Text
 from bayes_pm.reporting.sections import paragraphs, picture
+from bayes_pm.reporting.study_answer import answer
 from bayes_pm.reporting.tables import table_for_reading, table_of
 
 type Writers = dict[str, Callable[[], Iterable[Block]]]
@@ -75,9 +76,11 @@ def of_findings(findings: Findings, call: str | None) -> tuple[Writers, Callable
     """What writes each section of a study's report, and what gives its results."""
     decision, fit = findings.decision, findings.fit
     failed = [f"{name} could not be done: {error}" for name, error in findings.errors.items()]
-    opinion = ["No data went into this: it is what the priors imply."] * (fit.method == "prior")
-    caveats = Text([*decision.warnings, *failed, *opinion], "caveats")
-    writers: Writers = {"Reference recommendation": lambda: [*sections.opening(decision), caveats]}
+    caveats = Text([*decision.warnings, *failed], "caveats")
+    writers: Writers = {
+        "The answer": partial(answer, findings),
+        "Reference recommendation": lambda: [Text(decision.sentences()), caveats],
+    }
     for name, result in findings.results.items():
         writers[name.replace("_", " ").capitalize()] = partial(finding, name, result)
     if fit.log is not None:

@@ -16,6 +16,7 @@ from bayes_pm.inference.fits.fit import Fit
 from bayes_pm.inference.fits.population import units_differ
 from bayes_pm.inference.model import Model
 from bayes_pm.inference.spec.model_spec import ModelSpec
+from bayes_pm.inference.spec.time_units import common_unit
 
 
 class Belief(Protocol):
@@ -37,10 +38,12 @@ def check_belief(belief: Any) -> None:
             f"Expected a fit, a prior or a model average, not {type(belief).__name__}. "
             "Call model.fit(log) or, with no data, model.prior()."
         )
+    time_unit_of(belief)  # refuses a mixture of units
 
 
 def time_unit_of(belief: Belief) -> str | None:
-    return None if belief.log is None else belief.log.time_unit
+    """Return the log's time unit, or else the one that the models name."""
+    return common_unit(belief.log, (fit.model.time_unit for _, fit in belief.components))
 
 
 def leading_fit(belief: Belief) -> Fit:

@@ -4,10 +4,11 @@ import inspect
 import os
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
+from bayes_pm.assessment.playback import Playback
 from bayes_pm.decisions import policies
 from bayes_pm.decisions.pricing.costs import Costs
 from bayes_pm.decisions.pricing.objective import Objective
@@ -16,9 +17,10 @@ from bayes_pm.decisions.sensitivity.breaking_even import break_even
 from bayes_pm.decisions.sensitivity.cells import COST, PERIOD, Question
 from bayes_pm.decisions.sensitivity.one_at_a_time import tornado
 from bayes_pm.decisions.sensitivity.prior_checks import playback, power_scaling, prior_conflict
-from bayes_pm.decisions.sensitivity.regret import least_regret
+from bayes_pm.decisions.sensitivity.regret import LeastRegret, least_regret
 from bayes_pm.decisions.sensitivity.running import Folder
-from bayes_pm.decisions.sensitivity.studies import study
+from bayes_pm.decisions.sensitivity.safest import safest
+from bayes_pm.decisions.sensitivity.studies import Study, study
 from bayes_pm.decisions.sensitivity.variance import sobol
 from bayes_pm.display import Displayable, Plottable
 from bayes_pm.errors import InputError, located, warn
@@ -28,6 +30,7 @@ from bayes_pm.inference.elicit.spreadsheet import read_panel
 from bayes_pm.inference.elicit.written import checked_table, flag, read_belief, read_priors
 from bayes_pm.inference.fits.fit import Fit
 from bayes_pm.inference.model import Model
+from bayes_pm.inference.spec.time_units import common_unit, named_unit
 from bayes_pm.inference.storage.model_file import model_from_table, read_model, read_toml
 from bayes_pm.parallel import Seed, resolve_seed
 
@@ -46,7 +49,8 @@ _ANALYSES: dict[str, Callable[..., Plottable]] = {
 }
 _GRID = ("experts", "models", "vary")
 _RUNNING = ("executor", "checkpoint", "random_seed", "progressbar")
-_KEYS = ("title", "random_seed", "log", "model", "fit", "policy", "costs", *PERIOD, *_GRID)
+_SETTING = ("title", "random_seed", "time_unit", "log", "model", "fit", "policy", "costs")
+_KEYS = (*_SETTING, *PERIOD, *_GRID)
 _POLICIES = {
     name: kind
     for name in policies.__all__
@@ -78,6 +82,29 @@ class Findings(Displayable):
     decision: Decision
     results: Mapping[str, Plottable]
     errors: Mapping[str, str]
+    _grid: Mapping[str, Any] = field(default_factory=dict)
+
+    def safest(
+        self, *, executor: Executor | None = None, progressbar: bool = True
+    ) -> LeastRegret | None:
+        """Return the policy with the least worst regret; None if no cells were compared.
+
+        It is the file's own ``[least_regret]``, if it has one. Otherwise it is worked out once,
+        with regret as a share, and in a large study on the cells that differ most.
+
+        Parameters
+        ----------
+        executor, progressbar
+            As for `study`.
+        """
+        asked, cells = self.results.get("least_regret"), self.results.get("study")
+        if isinstance(asked, LeastRegret):
+            return asked
+        if not isinstance(cells, Study) or not self._grid:
+            return None
+        if "_safest" not in vars(self):
+            vars(self)["_safest"] = safest(cells, self._grid, executor, progressbar)
+        return vars(self)["_safest"]
 
     def describe(self) -> str:
         parts = [f"[{name}]\n{result.describe()}" for name, result in self.results.items()]
@@ -172,8 +199,10 @@ def _grid(table: Mapping[str, Any], model: Model, log: EventLog | None, folder: 
         experts = {"path": experts} if isinstance(experts, str) else experts
         if experts is not None and "path" in (experts := checked_table(experts)):
             path = _file(folder, experts.pop("path"))
-            options = {"time_unit": log and log.time_unit, "baseline": baseline, "rising": rising}
+            unit = common_unit(log, [model.time_unit])
+            options = {"time_unit": unit, "baseline": baseline, "rising": rising}
             given = _options(read_panel, experts, ("source", "baseline", "rising"))
+            common_unit(log, [model.time_unit, named_unit(given.get("time_unit"))])
             grid["experts"] = read_panel(path, **options | given)
         elif experts is not None:
             grid["experts"] = _each(experts, lambda own: read_priors(own, baseline, rising))
@@ -242,6 +271,10 @@ def run_file(
             log = _log(table["log"], folder) if log is None and "log" in table else log
         with located("model"):
             model = _model(table.get("model", {}), folder)
+        with located("time_unit"):
+            named = named_unit(table.get("time_unit"))
+            common_unit(log, [named, model.time_unit])
+            model = model.replace(time_unit=named) if named else model
         with located("costs"):
             costs = _costs(table.get("costs", {}))
         with located("policy"):
@@ -277,4 +310,6 @@ def run_file(
         except InputError as error:
             errors[name] = str(error)
             warn(f"[{name}] of {path.name} could not be done: {error}")
-    return Findings(str(table.get("title", path.stem)), fit, decision, results, errors)
+    if isinstance(played := results.get("playback"), Playback):
+        results["playback"] = replace(played, time_unit=decision.time_unit)
+    return Findings(str(table.get("title", path.stem)), fit, decision, results, errors, grid)

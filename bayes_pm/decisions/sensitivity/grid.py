@@ -12,6 +12,7 @@ from bayes_pm.inference.model import Model
 from bayes_pm.inference.priors.prior import Prior, as_prior
 from bayes_pm.inference.priors.variation import Varying
 from bayes_pm.inference.spec.structure import Structure
+from bayes_pm.inference.spec.time_units import common_unit
 
 type Experts = Mapping[str, Mapping[str, Any]] | None
 type Models = Iterable[Model | str] | Mapping[str, Model | str] | None
@@ -80,6 +81,10 @@ def _cell(question: Question, labels: dict[str, Any], levels: dict[str, Any]) ->
             else:
                 priors[name] = level
         model = model.with_priors(**priors)
+        own = question.fit.model.time_unit
+        common_unit(question.fit.log, [own, model.time_unit])
+        if own:
+            model = model.replace(time_unit=own)
         if model.covariates:  # only a log shows which coefficients there are
             Structure(model, question.fit.log)
     except InputError as error:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, fields, replace
 from functools import partial
@@ -17,7 +18,7 @@ from bayes_pm.decisions.policies import NoPM, Policy
 from bayes_pm.decisions.pricing.costs import Costs
 from bayes_pm.decisions.pricing.evaluation import FINAL_EVENTS
 from bayes_pm.decisions.pricing.problem import Problem
-from bayes_pm.decisions.search.decision import decide
+from bayes_pm.decisions.search.decision import Decision, decide
 from bayes_pm.decisions.search.settings import does_nothing, search
 from bayes_pm.decisions.sensitivity.cells import Cell, Question, belief_of
 from bayes_pm.decisions.sensitivity.grid import Experts, Models, Vary, grid_cells
@@ -199,7 +200,19 @@ def least_regret(
     LeastRegret
     """
     question = Question.of(fit, policy, costs, period, random_seed)
-    cells, reference = grid_cells(question, experts, models, vary), question.decision()
+    cells = grid_cells(question, experts, models, vary)
+    return least_regret_in(cells, question, question.decision(), relative, executor, progressbar)
+
+
+def least_regret_in(
+    cells: Sequence[Cell],
+    question: Question,
+    reference: Decision,
+    relative: bool,
+    executor: Executor | None,
+    progressbar: bool,
+) -> LeastRegret:
+    """`least_regret` over any cells, which need not fill a grid."""
     axes = tuple(cells[0].labels)
     run = partial(run_tasks, executor=executor, description="Regret", progressbar=progressbar)
     outcomes = sorted(run(partial(_scenario, question), cells), key=lambda outcome: outcome.index)

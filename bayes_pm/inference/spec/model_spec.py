@@ -25,6 +25,7 @@ from bayes_pm.inference.spec.scalars import (
     within,
 )
 from bayes_pm.inference.spec.soundness import check_soundness
+from bayes_pm.inference.spec.time_units import named_unit
 from bayes_pm.process.component import Component
 from bayes_pm.process.parameter import POSITIVE, SHARE, Bounds, Parameter
 from bayes_pm.process.process import BaselineLike, EffectLike, Process
@@ -47,6 +48,7 @@ class ModelSpec(Displayable):
     frailty: bool | str
     initial_age: Prior | str | None
     pm_order: tuple[str, ...]
+    time_unit: str | None
 
     def __init__(
         self,
@@ -64,6 +66,7 @@ class ModelSpec(Displayable):
         after_pm: bool = False,
         findings: bool = False,
         swing: bool | float = False,
+        time_unit: str | None = None,
     ) -> None:
         if not isinstance(priors, Mapping | None):
             raise InputError(
@@ -83,6 +86,7 @@ class ModelSpec(Displayable):
             frailty=named or bool(frailty),
             initial_age=initial_age,
             pm_order=tuple(pm_order),
+            time_unit=named_unit(time_unit),
         )
         check_soundness(self.process)
         check_model(self)
@@ -143,7 +147,9 @@ class ModelSpec(Displayable):
             "initial_age",
             "pm_order",
         )
-        return {name: getattr(self, name) for name in names} | self.process.terms.options
+        # Only if named, since saved cells of studies are found by a digest of these arguments.
+        unit = {"time_unit": self.time_unit} if self.time_unit else {}
+        return {name: getattr(self, name) for name in names} | self.process.terms.options | unit
 
     def replace(self, **changes: Any) -> Self:
         """Return a copy with some arguments of the constructor changed."""
@@ -196,6 +202,8 @@ class ModelSpec(Displayable):
         ]
         if any("τ" in line for line in lines):
             lines.append("τ is the log's exposure per failure.")
+        if self.time_unit:
+            lines.append(f"Times are in {self.time_unit}.")
         return "\n".join(lines)
 
 

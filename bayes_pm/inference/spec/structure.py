@@ -21,6 +21,7 @@ from bayes_pm.inference.spec import links
 from bayes_pm.inference.spec.covariates import column_of, design_matrix, design_terms, labels_of
 from bayes_pm.inference.spec.model_spec import ModelSpec, own_parameters
 from bayes_pm.inference.spec.scalars import AGE, COEFFICIENT, make_scalar, time_scale, within
+from bayes_pm.inference.spec.time_units import common_unit
 from bayes_pm.process.log_likelihood import SWING, Level, LogLikelihood, effect_positions, rounded
 from bayes_pm.process.parameter import Parameter
 from bayes_pm.process.terms.in_logs import calendar_of
@@ -61,6 +62,7 @@ class Structure:
     def __init__(self, model: ModelSpec, log: EventLog | None) -> None:
         if log is not None and not isinstance(log, EventLog):
             raise InputError(f"Expected a log, not {type(log).__name__}. Use read_log first.")
+        common_unit(log, [model.time_unit])
         self.model, self.log, self.time_scale = model, log, time_scale(log)
         self.kinds = model.process.kinds
         self.parameters = own_parameters(model, self.time_scale)

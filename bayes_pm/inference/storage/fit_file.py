@@ -17,7 +17,7 @@ from bayes_pm.events.log import EventLog
 from bayes_pm.events.storage import GROUPS as LOG_GROUPS
 from bayes_pm.events.storage import log_from_datasets, log_to_datasets
 
-FORMAT = 2
+FORMAT = 3
 _ATTRIBUTE = "bayes_pm"
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _CHECKED_FROM = 256  # values; a checksum needs an index, which would dwarf a smaller array
@@ -44,7 +44,8 @@ class _NewerFormat(InputError):
 def description_of(record: FitRecord) -> dict[str, Any]:
     """Return all of a record but its draws and its log, for JSON."""
     return {
-        "format": FORMAT,
+        # Only a time unit is new, so a fit without one still opens in a reader of format 2.
+        "format": FORMAT if "time_unit" in record.model else 2,
         "version": bayes_pm.__version__,
         "model": record.model,
         "default_priors": record.default_priors,

@@ -20,6 +20,7 @@ from bayes_pm.decisions.policies.calendar import MAX_DATES
 from bayes_pm.decisions.pricing.estimate import Estimate
 from bayes_pm.decisions.pricing.problem import INFEASIBLE, Problem
 from bayes_pm.decisions.search.smoothing import smoothed
+from bayes_pm.decisions.search.teeth import has_teeth, on_teeth, tooth
 from bayes_pm.process.steady_state.long_run import NoLongRunRate
 
 _EVENTS = 80_000  # for each point of the grid and each of two sets of random numbers
@@ -61,7 +62,8 @@ class CostGrid:
     """Losses by set of random numbers, policy and draw.
 
     Choosing on one set and scoring on the other keeps simulation noise from passing for gain.
-    The policies are the grid in C order, then the rival without PM.
+    The policies are the grid in C order, then the rival without PM. ``chosen`` is the place of
+    the decision's own among them, and ``toothed`` names the settings whose cost is a saw-tooth.
     """
 
     problem: Problem
@@ -71,6 +73,9 @@ class CostGrid:
     denoised: Floats
     scores: Floats
     unlisted: frozenset[str]
+    chosen: int
+    toothed: frozenset[str]
+    events: float
 
     @classmethod
     def around(cls, problem: Problem, best: Policy, template: Policy, rival: Policy) -> CostGrid:
@@ -93,6 +98,14 @@ class CostGrid:
                 )
                 for name in names
             }
+        listed = {n for n, (_, x) in template.settings().items() if x is not None}
+        unlisted, centre = frozenset(axes) - listed, {n: settings.get(n, ("", 1.0)) for n in axes}
+        toothed = [n for n in unlisted if centre[n][0] == "time" and has_teeth(problem, best, n)]
+        for name in toothed:
+            value, horizon = centre[name][1], problem.objective.horizon or math.inf
+            if value == math.inf:  # a typical life may lie beyond the horizon
+                axes[name] = _axis("time", None, value, min(problem.life, horizon / 4), len(axes))
+            axes[name] = on_teeth(axes[name], value, horizon, problem.objective.start == "new")
         points = [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
         policies = [*(_at(best, point) for point in points), rival]
         pairs = [_estimates(problem, policy, events) for policy in policies]
@@ -106,17 +119,53 @@ class CostGrid:
                 by_cost = problem.objective.goal == "cost"
                 denoised[k] = pair[0].denoised() if by_cost else losses[:, k].mean(axis=0)
                 scores[k] = np.mean([problem.score_of(estimate) for estimate in pair])
-        listed = {n for n, (_, x) in template.settings().items() if x is not None}
-        return cls(problem, axes, policies, losses, denoised, scores, frozenset(axes) - listed)
+        chosen = points.index({name: value for name, (_, value) in centre.items()})
+        return cls(
+            problem,
+            axes,
+            policies,
+            losses,
+            denoised,
+            scores,
+            unlisted,
+            chosen,
+            frozenset(toothed),
+            events,
+        )
 
-    def dataset(self, ci_prob: float) -> xr.Dataset:
-        """Return the mean loss and its interval over the grid."""
+    def line_along(self, name: str) -> np.ndarray:
+        """Return the places of the policies that differ from the chosen one in this setting."""
+        shape = [len(axis) for axis in self.axes.values()]
+        at = zip(self.axes, np.unravel_index(self.chosen, shape), strict=True)
+        places = np.arange(math.prod(shape)).reshape(shape)
+        return places[tuple(slice(None) if other == name else k for other, k in at)]
+
+    def mean_loss(self, policy: Policy) -> float:
+        """Return the mean loss of any policy on the grid's own draws and random numbers."""
+        pair = _estimates(self.problem, policy, self.events)
+        return float(np.mean([self.problem.losses(e) for e in pair])) if pair else math.inf
+
+    def stated_loss(self, estimate: Estimate) -> float:
+        """Return the mean loss that a decision with this final estimate states."""
+        by_cost = self.problem.objective.goal == "cost"
+        return float((estimate.true_cost if by_cost else estimate.downtime).mean())
+
+    def dataset(self, ci_prob: float, stated: Estimate | None = None) -> xr.Dataset:
+        """Return the mean loss and its interval over the grid.
+
+        The grid has few draws. Given the chosen policy's ``stated`` estimate, which has more, it
+        is scaled to agree with that.
+        """
         losses, shape = self.losses.mean(axis=0)[:-1], [len(a) for a in self.axes.values()]
         low, high = np.quantile(
             self.denoised[:-1], interval_limits(ci_prob), axis=1, method="inverted_cdf"
         )
         name = "cost_rate" if self.problem.objective.goal == "cost" else "downtime"
         columns = {name: losses.mean(axis=1), "low": low, "high": high}
+        if stated is not None:
+            level, own = self.stated_loss(stated), columns[name][self.chosen]
+            if 0 < level < math.inf and 0 < own < math.inf:
+                columns = {key: x * level / own for key, x in columns.items()}
         if self.problem.objective.min_reliability is not None:
             columns["allowed"] = self._allowed[:-1]
         variables = {key: (list(self.axes), x.reshape(shape)) for key, x in columns.items()}
@@ -139,12 +188,19 @@ class CostGrid:
                 end = axis[edge]
                 if name in self.unlisted and 0 <= beyond < len(axis):
                     share = (1 - excess[edge]) / (excess[beyond] - excess[edge])
-                    if max(axis[beyond], end) < math.inf:
+                    if max(axis[beyond], end) < math.inf and not self._jumps(
+                        name, end, axis[beyond]
+                    ):
                         end += float(share) * (axis[beyond] - end)
                 whole = isinstance(axis[edge], int)  # a count is rounded inwards
                 ends.append((math.floor if beyond > edge else math.ceil)(end) if whole else end)
             ranges[name] = ends[0], ends[1]
         return ranges
+
+    def _jumps(self, name: str, one: float, other: float) -> bool:
+        """Whether two values lie in neighbouring teeth, so that cost jumps between them."""
+        horizon = self.problem.objective.horizon or math.inf
+        return name in self.toothed and abs(tooth(one, horizon) - tooth(other, horizon)) == 1
 
     def _quantities(self, position: int) -> dict[str, Floats]:
         """What is uncertain under one model, for each of its draws."""

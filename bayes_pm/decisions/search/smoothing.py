@@ -1,13 +1,15 @@
-"""Take simulation noise out of each draw's costs by borrowing from the draws around it."""
+"""Take simulation noise out of costs, by borrowing from nearby draws or nearby settings."""
 
 from itertools import combinations_with_replacement
 
 import numpy as np
-from scipy import special
+from scipy import interpolate, special
 
 from bayes_pm.arrays import Floats
 
 _DRAWS_PER_TERM = 6
+_STIFFNESSES = (0.0, 1e-5, 1e-4, 1e-3, 1e-2)
+_FEWEST_POINTS = 5  # that SciPy's smoothing spline takes
 
 
 def _design(quantities: list[Floats], count: int) -> Floats:
@@ -39,3 +41,29 @@ def smoothed(losses: Floats, anchor: int, quantities: list[Floats]) -> Floats:
     result[:, anchor] = level = losses[:, anchor].mean(axis=0)
     result[:, usable] = level * np.exp(fitted + kept[:, None] * residuals)
     return result
+
+
+def smooth_along(x: Floats, y: Floats, stiffness: float) -> Floats:
+    """Smooth values along a setting, by a spline on logarithmic scales."""
+    usable = (y > 0) & (y < np.inf)
+    if not stiffness or usable.sum() < _FEWEST_POINTS:
+        return y
+    logs, result = np.log(x[usable]), y.copy()
+    spline = interpolate.make_smoothing_spline(logs, np.log(y[usable]), lam=stiffness)
+    result[usable] = np.exp(spline(logs))
+    return result
+
+
+def stiffness_for(x: Floats, sets: Floats) -> float:
+    """Return the stiffness at which each of two sets of random numbers best predicts the other.
+
+    Exact values are thus left as they are.
+    """
+    usable = ((sets > 0) & (sets < np.inf)).all(axis=0)
+    x, sets = x[usable], sets[:, usable]
+
+    def misses(stiffness: float) -> float:
+        fitted = np.array([smooth_along(x, own, stiffness) for own in sets])
+        return float(np.abs(np.log(fitted / sets[::-1])).sum())
+
+    return min(_STIFFNESSES, key=misses)

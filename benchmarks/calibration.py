@@ -53,6 +53,7 @@ TERMS = [
     *({name: True} for name in ("background", "after_cm", "after_pm", "findings")),
     *({"frailty": kind} for kind in ("gamma", "drifting")),
     {"swing": 100},
+    {"hidden_wear": True},
 ]
 PRIORS = {
     "shape": Prior.of("LogNormal", mu=math.log(1.8), sigma=0.3),
@@ -70,6 +71,7 @@ PRIORS = {
     "frailty_sd": Prior.of("HalfNormal", sigma=0.6),
     "frailty_memory": Prior.of("LogNormal", mu=math.log(150), sigma=0.7),
     "warning_time": Prior.of("LogNormal", mu=math.log(25), sigma=0.7),
+    "hidden_life": Prior.of("LogNormal", mu=math.log(120), sigma=0.4),
     "swing_sd": Prior.of("HalfNormal", sigma=0.4),
     "rho": Prior.of("Uniform", lower=0, upper=1),
     "theta": Prior.of("LogNormal", mu=0, sigma=0.15),

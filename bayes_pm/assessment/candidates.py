@@ -1,7 +1,9 @@
 """The models that an analyst would try on a log: structures of wear, with terms on and off."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -10,6 +12,7 @@ from scipy import stats
 from bayes_pm.assessment.screening import Screen, Screened
 from bayes_pm.assessment.standard import with_common_priors
 from bayes_pm.events.log import EventLog
+from bayes_pm.events.pm_runs import usual_pm_interval
 from bayes_pm.inference.model import Model
 from bayes_pm.inference.priors.prior import Prior
 from bayes_pm.inference.priors.variation import Varying
@@ -24,6 +27,7 @@ type Wear = tuple[str, str, str]  # baseline, CM and PM
 _BY_CHANCE = 1e-3  # as a probability, of so many repairs at the times of PM
 _ENOUGH_TO_DRIFT = 30  # failures
 _LEADERS = 3
+_INTERVALS_TO_WEAR_OUT = 3.0
 
 
 def shows_findings(log: EventLog) -> bool:
@@ -71,10 +75,15 @@ class Candidates:
             self.log.n_cm >= _ENOUGH_TO_DRIFT
         )
         choices: dict[str, tuple[bool | str, ...]] = {"background": (False, True)}
-        choices |= {"after_cm": (False, True)} | (
-            {"after_pm": (False, True)} if self.log.n_pm else {}
-        )
+        about_pm = ("after_pm", "hidden_wear") if self.log.n_pm else ()
+        choices |= dict.fromkeys(("after_cm", *about_pm), (False, True))
         return choices | ({"frailty": ("", *frailties)} if frailties else {})
+
+    @cached_property
+    def _hidden_life(self) -> Prior:
+        """People do PM for a reason, so what it holds off would come within a few intervals."""
+        median = _INTERVALS_TO_WEAR_OUT * usual_pm_interval(self.log)
+        return Prior.of("LogNormal", mu=math.log(median), sigma=0.5)
 
     def standard(self) -> list[Wear]:
         pairs = standard_pairs(with_pm=self.log.n_pm > 0)
@@ -106,6 +115,8 @@ class Candidates:
                     if defaults[n].bounds[0] < least
                 }
             )
+        if terms.hidden_wear:
+            model = model.with_priors(hidden_life=self._hidden_life)
         return with_common_priors(model, self.priors)
 
     def neighbours(self, model: ModelSpec) -> list[Model]:

@@ -19,6 +19,7 @@ NAMES = {
     "background": "failures that no maintenance prevents",
     "after_cm": "further failures soon after a repair",
     "after_pm": "failures soon after a PM",
+    "hidden_wear": "a second kind of wear, which PM holds off",
     "frailty": "differences between units",
     "findings": "repairs at the time of a PM",
     "swing": "good and bad years for the whole fleet",
@@ -71,6 +72,10 @@ def _in_words(term: str, fit: Fit, log: EventLog) -> list[str]:
         rate = fit.structure.intervals.failed.sum() / log.exposure
         share = _range(np.minimum(fit.draws["background"] / rate, 1), "{:.0%}".format)
         return [f"Of the failures, {share} come at a steady rate that no maintenance prevents."]
+    if term == "hidden_wear":
+        life = _range(fit.draws["hidden_life"], lambda x: number(x, 2))
+        unit = log.time_unit or "time units"
+        return [f"PM holds off wear that would bring a failure after about {life} {unit}."]
     if term == "swing":
         size = _range(fit.draws["swing_sd"], "{:.0%}".format)
         return [f"The whole fleet's rate swings from year to year, by {size}."]

@@ -5,6 +5,7 @@ from scipy import optimize, stats
 
 from bayes_pm.display import span
 from bayes_pm.events.intervals import CM, FIRST_PM, REPLACE
+from bayes_pm.events.pm_runs import time_since_pm
 from bayes_pm.inference.fits.fit import Fit
 from bayes_pm.inference.fits.population import known_units
 from bayes_pm.inference.fits.replicates import rerun
@@ -54,12 +55,9 @@ def _misses_late_failures(fit: Fit) -> str:
     can win a model the best score although it misses them.
     """
     intervals, structure = fit.structure.intervals, fit.structure
-    renewed = (intervals.action >= FIRST_PM) | (intervals.action == REPLACE)
-    if not renewed.any():
+    if not ((intervals.action >= FIRST_PM) | (intervals.action == REPLACE)).any():
         return ""
-    width, rows = intervals.width, np.arange(len(intervals))
-    starts = np.cumsum(width) - width
-    since = starts - np.maximum.accumulate(starts * (intervals.first | np.roll(renewed, 1)))
+    width, rows, since = intervals.width, np.arange(len(intervals)), time_since_pm(intervals)
     late = optimize.brentq(
         lambda time: np.clip(time - since, 0, width).sum() - width.sum() * 2 / 3,
         0,

@@ -59,6 +59,9 @@ class Model(ModelSpec):
     swing : bool or float
         Give each year, or each period of this length, a factor that the whole fleet shares. Its
         logarithm has the standard deviation ``swing_sd``.
+    hidden_wear : bool
+        Add a second kind of wear, which any PM removes and no repair touches. It brings its first
+        failure about ``hidden_life`` after a PM.
 
     Examples
     --------

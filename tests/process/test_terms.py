@@ -25,6 +25,7 @@ VALUES = {"shape": 2.2, "scale": 40.0, "log_rate": -4.2, "slope": 0.02, "rho_cm"
 VALUES |= {"rho_pm": 0.55, "theta_cm": 0.93, "theta_pm": 1.15, "background": 0.01}
 VALUES |= {"extra_cm": 0.3, "extra_time_cm": 4.0, "extra_pm": 0.5, "extra_time_pm": 9.0}
 VALUES |= {"frailty_sd": 0.6, "frailty_memory": 70.0, "warning_time": 8.0, "swing_sd": 0.3}
+VALUES |= {"hidden_life": 35.0}
 TERMS = {
     "background": {"background": True},
     "after_cm": {"after_cm": True},
@@ -33,6 +34,7 @@ TERMS = {
     "drifting": {"frailty": "drifting"},
     "findings": {"findings": True},
     "swing": {"swing": 50},
+    "hidden_wear": {"hidden_wear": True},
 }
 EVERY_TERM = {name: value for options in TERMS.values() for name, value in options.items()}
 TERMS |= {"all": EVERY_TERM, "all but frailty": EVERY_TERM | {"frailty": False}}
@@ -64,16 +66,19 @@ def plain_log_likelihood(log, model, v, swings):
     terms, total, end = model.process.terms, 0.0, log.units["end"].max()
     for _, records in log.to_frame().groupby("unit"):
         unit, now, last = PlainUnit(model.baseline, v), 0.0, {}
+        served = 0.0
         alpha = beta = k = v["frailty_sd"] ** -2 if terms.frailty else math.nan
         for time, tied in records.groupby("time")["event"]:
             swing = swings[-1 - int((end - now - 1e-9) // 50)] if terms.swing else 1.0
 
-            def rate(u, unit=unit, now=now, last=last, swing=swing):
+            def rate(u, unit=unit, now=now, last=last, swing=swing, served=served):
                 extra = sum(
                     v[f"extra_{a}"] * stats.expon.pdf(now + u - t, scale=v[f"extra_time_{a}"])
                     for a, t in last.items()
                     if f"extra_{a}" in v
                 )
+                lives = (now + u - served) / v.get("hidden_life", math.inf)
+                extra += 3 * lives**2 / (1 + (lives / 3) ** 2) / v.get("hidden_life", 1)
                 return swing * (unit.intensity(u) + v.get("background", 0) + extra)
 
             w, events = time - now, list(tied)
@@ -102,7 +107,7 @@ def plain_log_likelihood(log, model, v, swings):
                         w, getattr(model, a), a == "pm", v.get(f"rho_{a}"), v.get(f"theta_{a}")
                     )
                     last[a], w = time, 0.0
-            now = time
+            now, served = time, time if {"PM", "REPLACE"} & set(events) else served
     return total
 
 
@@ -247,7 +252,7 @@ def test_a_swing_widens_the_fleets_total_and_leaves_its_mean():
 @pytest.mark.parametrize("policy", [P.Periodic(30), P.AgeBased(25), P.VirtualAgeLimit(35)], ids=str)
 def test_the_long_run_is_the_limit_of_a_long_horizon(policy):
     for effect, options in (("perfect", TERMS["after_pm"]), ("kijima2", EVERY_TERM)):
-        belief = known(bpm.Model(pm=effect, **options)).prior(draws=1)
+        belief = known(bpm.Model(pm=effect, **options), hidden_life=150).prior(draws=1)
         costs = bpm.Costs(20, 4, finding=3)
         rates = [
             bpm.evaluate(belief, policy, costs, horizon=h, precision=0.005, random_seed=1)

@@ -14,8 +14,9 @@ from bayes_pm.decisions.pricing.current_state import ended_early, ends_since, in
 from bayes_pm.decisions.pricing.estimate import Estimate
 from bayes_pm.decisions.pricing.problem import Problem
 from bayes_pm.display import number, per, percent, plural, quoted, span
-from bayes_pm.events.intervals import FIRST_PM, REPLACE
+from bayes_pm.events.intervals import REPLACE
 from bayes_pm.events.log import SECONDS, EventLog
+from bayes_pm.events.pm_runs import stretches
 from bayes_pm.inference.spec.structure import unseen_effects
 
 _STEEP = 2.0  # discount over one typical life
@@ -135,14 +136,6 @@ def discount_warning(problem: Problem) -> list[str]:
         f"{span(math.log(2) / rate, unit)} ahead, so the future hardly counts. If that is a yearly "
         f"rate, {remedy}."
     ]
-
-
-def stretches(log: EventLog) -> tuple[np.ndarray, np.ndarray]:
-    """The length of each run between PMs, and whether a PM ends it."""
-    intervals = log.intervals
-    is_pm = intervals.action >= FIRST_PM
-    closes = is_pm | (intervals.action == REPLACE) | intervals.last
-    return np.diff(np.cumsum(intervals.width)[closes], prepend=0), is_pm[closes]
 
 
 def _oldest(log: EventLog) -> float:

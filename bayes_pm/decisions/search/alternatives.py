@@ -19,14 +19,13 @@ from bayes_pm.decisions.policies import (
 )
 from bayes_pm.decisions.policies.calendar import MAX_DATES
 from bayes_pm.decisions.pricing import beliefs
-from bayes_pm.decisions.pricing.caveats import stretches
 from bayes_pm.decisions.pricing.cohort import MOST_PATIENCE
 from bayes_pm.decisions.pricing.evaluation import FEW_RUNAWAYS, FINAL_EVENTS, Evaluation
 from bayes_pm.decisions.pricing.problem import Problem
 from bayes_pm.decisions.search.settings import example_of, search
 from bayes_pm.display import Displayable, number, percent, rate_in_words
 from bayes_pm.events.intervals import FIRST_PM
-from bayes_pm.events.log import EventLog
+from bayes_pm.events.pm_runs import usual_pm_interval
 from bayes_pm.process.steady_state.long_run import NoLongRunRate
 
 _NOTABLE_ERROR, _TRIFLE = 0.01, 0.0005  # shares of a cost
@@ -150,17 +149,6 @@ def _granted_replacement(problem: Problem, policy: Policy, template: Policy) -> 
 def without_pm(problem: Problem, template: Policy) -> Policy:
     """Return no PM, with the best replacement time if the template may replace."""
     return _granted_replacement(problem, NoPM(), template)
-
-
-def usual_pm_interval(log: EventLog) -> float:
-    """Return the mean time to PM, by Kaplan-Meier since the end of watching cuts runs short."""
-    lengths, by_pm = stretches(log)
-    # A run that is cut just as a PM falls due is no sign of a longer interval, so it goes first.
-    order = np.argsort(lengths * np.where(by_pm, 1, 1 - 1e-6), kind="stable")
-    lengths, by_pm = lengths[order], by_pm[order]
-    still_running = np.cumprod(1 - by_pm / np.arange(len(lengths), 0, -1))
-    seen = np.diff(lengths, prepend=0) @ np.append(1, still_running[:-1])
-    return float(seen + still_running[-1] * log.exposure / log.n_pm) or log.exposure
 
 
 def current_practice(problem: Problem, template: Policy) -> Policy | None:

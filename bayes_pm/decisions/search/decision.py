@@ -31,6 +31,7 @@ from bayes_pm.decisions.search.cost_grid import CostGrid
 from bayes_pm.decisions.search.settings import does_nothing, example_of, search
 from bayes_pm.display import percent, span
 from bayes_pm.errors import InputError, warn
+from bayes_pm.events.pm_runs import usual_pm_interval
 from bayes_pm.parallel import Seed, resolve_seed
 
 
@@ -156,7 +157,7 @@ class Decision(Evaluation):
             elif self.problem.plan_of(practice.policy).pm_types:
                 lines.append(practice.describe())
             else:
-                usual = span(alternatives.usual_pm_interval(log), self.time_unit)
+                usual = span(usual_pm_interval(log), self.time_unit)
                 lines.append(
                     f"Today's PM, every {usual} on average, is too rare to differ from none."
                 )

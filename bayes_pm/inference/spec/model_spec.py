@@ -64,6 +64,7 @@ class ModelSpec(Displayable):
         after_pm: bool = False,
         findings: bool = False,
         swing: bool | float = False,
+        hidden_wear: bool = False,
     ) -> None:
         if not isinstance(priors, Mapping | None):
             raise InputError(
@@ -75,7 +76,7 @@ class ModelSpec(Displayable):
         if initial_age is not None and not isinstance(initial_age, str):
             initial_age = within("initial_age", AGE, as_prior(initial_age), POSITIVE)
         named = frailty if isinstance(frailty, str) and frailty != SAMPLED else ""
-        terms = Terms(background, after_cm, after_pm, named, findings, swing)
+        terms = Terms(background, after_cm, after_pm, named, findings, swing, hidden_wear)
         vars(self).update(
             process=Process.named(baseline, cm, pm, frozenset(beliefs), terms),
             _priors=tuple(sorted(beliefs.items())),

@@ -28,6 +28,7 @@ _KEYS = (
     "after_pm",
     "findings",
     "swing",
+    "hidden_wear",
 )
 _MAX_BYTES = 2**22
 _TYPOGRAPHY = "“”„‘’−–\N{NO-BREAK SPACE}"

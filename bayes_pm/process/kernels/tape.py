@@ -55,7 +55,7 @@ _PLAIN_WIDTH = BY_PARAMETERS + MOST_PARAMETERS
 RATE, SWING = _PLAIN_WIDTH, 2 * _PLAIN_WIDTH - TERM
 CONDITION, FINAL_CONDITION = SWING + 1, SWING + 1 + CONDITION_SIZE
 WORKINGS = FINAL_CONDITION + CONDITION_SIZE
-TAPE_WIDTHS = _PLAIN_WIDTH, WORKINGS + 13  # by HAS_TERMS
+TAPE_WIDTHS = _PLAIN_WIDTH, WORKINGS + 15  # by HAS_TERMS
 # What `evaluate_states` can return.
 VIRTUAL_AGE, INTENSITY, CUMULATIVE_INTENSITY, TIME_TO_ACCUMULATE = range(4)
 
@@ -109,9 +109,14 @@ def action_of(pool: Any, actions: Any, row: int) -> Action:
 
 @inlined
 def levels_of(pool: Any, units: Any, row: int) -> Levels:
-    a, b, c, d, e = take(units, row, LEVEL_SLOTS, LEVELS_SIZE)
+    a, b, c, d, e, f = take(units, row, LEVEL_SLOTS, LEVELS_SIZE)
     return Levels(
-        pooled(pool, a), pooled(pool, b), pooled(pool, c), pooled(pool, d), pooled(pool, e)
+        pooled(pool, a),
+        pooled(pool, b),
+        pooled(pool, c),
+        pooled(pool, d),
+        pooled(pool, e),
+        pooled(pool, f),
     )
 
 
@@ -200,13 +205,13 @@ def replay_all(
 
 @inlined
 def _with_terms(
-    quantity: int, curve: Curve, state: State, background: float, row: Any, argument: float
+    quantity: int, curve: Curve, state: State, levels: Levels, row: Any, argument: float
 ) -> float:
     condition, swing = Condition(*take(row, 0, CONDITION, CONDITION_SIZE)), row[0, SWING]
     if quantity == TIME_TO_ACCUMULATE:
         needed = area_for(condition, argument) / swing
-        return time_to_area(curve, state, background, condition, needed, math.inf)
-    area, rate = area_and_rate(curve, state, background, condition, argument)
+        return time_to_area(curve, state, levels, condition, needed, math.inf)
+    area, rate = area_and_rate(curve, state, levels, condition, argument)
     if quantity == CUMULATIVE_INTENSITY:
         return compensator(condition, swing * area)
     level = condition.alpha / (condition.beta + swing * area) if condition.beta > 0.0 else 1.0
@@ -226,14 +231,14 @@ def evaluate_states(
     quantity: int, units: Any, pool: Any, tape: Any, rows: Any, arguments: Any, results: Any
 ) -> None:
     """Evaluate a quantity within the intervals ``rows`` of a tape, given their history."""
-    code, background = units[0, BASELINE_CODE], levels_of(pool, units, 0).background
+    code, levels = units[0, BASELINE_CODE], levels_of(pool, units, 0)
     for k, row in enumerate(rows):
         curve, state = load_curve(code, tape, row), load_state(tape, row)
         if quantity == VIRTUAL_AGE:
             results[k] = virtual_age(advance(state, arguments[k]))
         elif units[0, HAS_TERMS]:
             results[k] = _with_terms(
-                quantity, curve, state, background, tape[row : row + 1], arguments[k]
+                quantity, curve, state, levels, tape[row : row + 1], arguments[k]
             )
         elif quantity == INTENSITY:
             results[k] = intensity(curve, state, arguments[k])

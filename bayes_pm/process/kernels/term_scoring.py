@@ -46,6 +46,7 @@ from bayes_pm.process.terms.condition import (
     Levels,
     findings_if_any,
     frailty_shape,
+    hidden_wear,
     kept_of_frailty,
     left_after,
     rate_of,
@@ -74,11 +75,13 @@ class _Workings(NamedTuple):
     cm_decay_at_end: float
     pm_decay: float
     pm_decay_at_end: float
+    area_by_life: float  # the derivatives of hidden wear by the logarithm of its life
+    rate_by_life: float
 
 
 _WORKINGS_SIZE = len(_Workings._fields)
 _LAST_CM, _LAST_PM = WORKINGS + _WORKINGS_SIZE, WORKINGS + _WORKINGS_SIZE + 2
-_new_sums = changeable(background=float, shape=float, memory=float, warning_time=float)
+_new_sums = changeable(background=float, shape=float, memory=float, warning_time=float, life=float)
 
 
 @inlined
@@ -101,21 +104,26 @@ def _forwards(
     """Score one unit's rows."""
     alpha = beta = shape = frailty_shape(levels)
     last_cm = last_pm = _Aftermath(-1.0, 0.0)
-    cm_decay = pm_decay = 0.0
+    cm_decay = pm_decay = since_pm = 0.0
+    worn = hidden_wear(0.0, 0.0)
     for i in range(len(values)):
         (cm_extra, cm_time), (pm_extra, pm_time) = (
             _extra_of(pool, actions, last_cm),
             _extra_of(pool, actions, last_pm),
         )
         condition = Condition(
-            cm_extra * cm_decay, cm_time, pm_extra * pm_decay, pm_time, alpha, beta
+            cm_extra * cm_decay, cm_time, pm_extra * pm_decay, pm_time, alpha, beta, since_pm
         )
         time, observed, inspection = values[i], history[i, OBSERVED] > 0.0, history[i, INSPECTION]
         failed = observed and time < history[i, LIMIT]
         cm_left, pm_left = left_after(cm_decay, cm_time, time), left_after(pm_decay, pm_time, time)
         swing = pool[int(history[i, SWING_SLOT])] if history[i, SWING_SLOT] >= 0.0 else 1.0
+        worn_at_end = hidden_wear(levels.hidden_life, since_pm + time)
+        area_by_life = since_pm * worn[1] - (since_pm + time) * worn_at_end[1]
+        rate_by_life = -worn_at_end[1] * (1.0 + worn_at_end[2])
         area = (
             levels.background * time
+            + (worn_at_end[0] - worn[0])
             + cm_extra * (cm_decay - cm_left)
             + pm_extra * (pm_decay - pm_left)
         )
@@ -124,7 +132,7 @@ def _forwards(
         if failed or inspection > 0.0:
             wear_rate = tape[i, RATE]
             rate = levels.background + rate_of(cm_extra * cm_left, cm_time)
-            rate += rate_of(pm_extra * pm_left, pm_time)
+            rate += rate_of(pm_extra * pm_left, pm_time) + worn_at_end[1]
             rate = swing * (wear_rate + tape[i, FACTOR] * rate)
 
         found, findings = inspection == FOUND, levels.warning_time * rate * (inspection > 0.0)
@@ -145,12 +153,8 @@ def _forwards(
 
         tape[i, TERM], tape[i, SWING] = term if term < math.inf else -math.inf, swing
         put(tape, i, CONDITION, condition)
-        put(
-            tape,
-            i,
-            WORKINGS,
-            (area, rate, wear_rate, growth, kept, cm_decay, cm_left, pm_decay, pm_left),
-        )
+        decays, by_life = (cm_decay, cm_left, pm_decay, pm_left), (area_by_life, rate_by_life)
+        put(tape, i, WORKINGS, (area, rate, wear_rate, growth, kept, *decays, *by_life))
         put(tape, i, _LAST_CM, last_cm[:] + last_pm[:])
         if time != history[i, WIDTH]:  # the past is the logged one, whatever length is scored
             time = history[i, WIDTH]
@@ -158,9 +162,13 @@ def _forwards(
                 left_after(cm_decay, cm_time, time),
                 left_after(pm_decay, pm_time, time),
             )
+            worn_at_end = hidden_wear(levels.hidden_life, since_pm + time)
         last_cm = _Aftermath(last_cm.row, last_cm.since + time)
         last_pm = _Aftermath(last_pm.row, last_pm.since + time)
         cm_decay, pm_decay, row = cm_left, pm_left, int(history[i, ACTION_ROW])
+        since_pm, worn = since_pm + time, worn_at_end
+        if row >= 0 and (actions[row, REPLACES] or not actions[row, IS_CM]):
+            since_pm, worn = 0.0, hidden_wear(0.0, 0.0)
         if row >= 0 and actions[row, REPLACES]:
             last_cm = last_pm = _Aftermath(-1.0, 0.0)
             cm_decay = pm_decay = 0.0
@@ -173,7 +181,9 @@ def _forwards(
         _extra_of(pool, actions, last_cm),
         _extra_of(pool, actions, last_pm),
     )
-    final = Condition(cm_extra * cm_decay, cm_time, pm_extra * pm_decay, pm_time, alpha, beta)
+    final = Condition(
+        cm_extra * cm_decay, cm_time, pm_extra * pm_decay, pm_time, alpha, beta, since_pm
+    )
     put(tape, len(values) - 1, FINAL_CONDITION, final)
 
 
@@ -284,6 +294,7 @@ def _backwards(
             gradient[int(history[i, SWING_SLOT])] += by_log_level / swing
         by_area, by_rate = swing * tape[i, FACTOR] * by_area, swing * tape[i, FACTOR] * by_rate
         by.background += by_area * time + by_rate
+        by.life += by_area * own.area_by_life + by_rate * own.rate_by_life
         last, decays = _Aftermath(*take(tape, i, _LAST_CM, 2)), (own.cm_decay, own.cm_decay_at_end)
         _back_through_aftermath(pool, actions, last, decays, time, by_area, by_rate, gradient)
         last, decays = _Aftermath(*take(tape, i, _LAST_PM, 2)), (own.pm_decay, own.pm_decay_at_end)
@@ -293,7 +304,9 @@ def _backwards(
         -2.0 * (by.shape + by_alpha + by_beta) * shape / levels.frailty_sd if shape > 0.0 else 0.0
     )
     by_memory = by.memory / levels.frailty_memory**2 if by.memory != 0.0 else 0.0
-    for k, amount in enumerate(Levels(by.background, by_sd, by_memory, by.warning_time, 0.0)):
+    by_life = by.life / levels.hidden_life if by.life != 0.0 else 0.0
+    slopes = Levels(by.background, by_sd, by_memory, by.warning_time, 0.0, by_life)
+    for k, amount in enumerate(slopes):
         if unit[LEVEL_SLOTS + k] >= 0:
             gradient[unit[LEVEL_SLOTS + k]] += amount
 

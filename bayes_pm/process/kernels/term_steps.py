@@ -65,12 +65,12 @@ def run_on(
     needed = area_for(condition, budget) if budget < math.inf else math.inf
     area = rate = math.inf
     if wait < math.inf:
-        area, rate = area_and_rate(curve, state, levels.background, condition, wait)
+        area, rate = area_and_rate(curve, state, levels, condition, wait)
         area, rate = swing * area, swing * rate
     if budget == math.inf:
         return math.inf, mean_level(condition) * area, area, rate
     if area > needed:
-        time = time_to_area(curve, state, levels.background, condition, needed / swing, wait)
+        time = time_to_area(curve, state, levels, condition, needed / swing, wait)
         return time, budget, needed, 0.0
     return math.inf, compensator(condition, area), area, rate
 
@@ -119,4 +119,5 @@ def after_step(
         own = actions[action - CM]
         fresh = pooled(pool, own[EXTRA_SLOT]), pooled(pool, own[EXTRA_TIME_SLOT])
         cm, pm = (cm, fresh) if action >= FIRST_PM else (fresh, pm)
-    return Condition(*cm, *pm, alpha, beta)
+    since_pm = 0.0 if action == REPLACE or action >= FIRST_PM else condition.since_pm + wait
+    return Condition(*cm, *pm, alpha, beta, since_pm)

@@ -14,6 +14,7 @@ from bayes_pm.process.compiled.jit import inlined, subroutine
 from bayes_pm.process.compiled.state import State
 
 _LEAST_SD = 1e-6
+_LEVELS_OFF = 3.0  # in hidden lives: by then repairs are renewing what wears
 
 
 class Levels(NamedTuple):
@@ -24,6 +25,7 @@ class Levels(NamedTuple):
     frailty_memory: float
     warning_time: float
     swing_sd: float
+    hidden_life: float
 
 
 class Condition(NamedTuple):
@@ -35,6 +37,7 @@ class Condition(NamedTuple):
     pm_time: float
     alpha: float
     beta: float
+    since_pm: float
 
 
 LEVELS_SIZE, CONDITION_SIZE = len(Levels._fields), len(Condition._fields)
@@ -54,6 +57,21 @@ def left_after(pending: float, mean_time: float, time: float) -> float:
 @inlined
 def rate_of(pending: float, mean_time: float) -> float:
     return pending / mean_time if pending > 0.0 else 0.0
+
+
+@inlined
+def hidden_wear(life: float, since_pm: float) -> tuple[float, float, float]:
+    """Return the failures that hidden wear has brought since a PM, its rate, and its bend.
+
+    It begins as a Weibull hazard of shape 3 and scale ``life``, and levels off. The bend is the
+    slope of the rate's logarithm against that of the time.
+    """
+    if not life > 0.0:
+        return 0.0, 0.0, 0.0
+    x = since_pm / (_LEVELS_OFF * life)
+    area = x - math.atan(x) if x > 0.01 else x**3 * (1 / 3 - x * x * (1 / 5 - x * x / 7))
+    bend = 2.0 / (1.0 + x * x)
+    return 3.0 * _LEVELS_OFF**3 * area, 1.5 * _LEVELS_OFF**2 * x * x * bend / life, bend
 
 
 @inlined
@@ -82,13 +100,16 @@ def area_for(condition: Condition, amount: float) -> float:
 
 @subroutine
 def area_and_rate(
-    curve: Curve, state: State, background: float, condition: Condition, time: float
+    curve: Curve, state: State, levels: Levels, condition: Condition, time: float
 ) -> tuple[float, float]:
     """Return L over the next ``time`` and its slope then, without the swing."""
     after_cm = left_after(condition.after_cm, condition.cm_time, time)
     after_pm = left_after(condition.after_pm, condition.pm_time, time)
-    area = background * time + (condition.after_cm - after_cm) + (condition.after_pm - after_pm)
-    rate = background + rate_of(after_cm, condition.cm_time) + rate_of(after_pm, condition.pm_time)
+    area = (condition.after_cm - after_cm) + (condition.after_pm - after_pm)
+    rate = rate_of(after_cm, condition.cm_time) + rate_of(after_pm, condition.pm_time)
+    worn, worn_rate, _ = hidden_wear(levels.hidden_life, condition.since_pm + time)
+    worn -= hidden_wear(levels.hidden_life, condition.since_pm)[0]
+    area, rate = area + worn + levels.background * time, rate + worn_rate + levels.background
     return (
         cumulative_intensity(curve, state, time) + curve.factor * area,
         intensity(curve, state, time) + curve.factor * rate,
@@ -102,21 +123,23 @@ def _time_to_bring(pending: float, mean_time: float, amount: float) -> float:
 
 @subroutine
 def time_to_area(
-    curve: Curve, state: State, background: float, condition: Condition, area: float, limit: float
+    curve: Curve, state: State, levels: Levels, condition: Condition, area: float, limit: float
 ) -> float:
     """Return when L reaches ``area``, which is known to be before ``limit``; inf if never."""
     # No sooner than the sum, each part would get there by itself.
     high, own = min(time_to_accumulate(curve, state, area), limit), area / curve.factor
-    high = min(high, own / background if background > 0.0 else math.inf)
+    high = min(high, own / levels.background if levels.background > 0.0 else math.inf)
+    if levels.hidden_life > 0.0:  # once it levels off, it brings over one failure a life
+        high = min(high, levels.hidden_life * (_LEVELS_OFF + own))
     high = min(high, _time_to_bring(condition.after_cm, condition.cm_time, own))
     high = min(high, _time_to_bring(condition.after_pm, condition.pm_time, own))
     if high == math.inf:  # only parts that run out are left
         high = 40.0 * max(condition.cm_time, condition.pm_time) + 1e6 * state.clock
-        if not area_and_rate(curve, state, background, condition, high)[0] > area:
+        if not area_and_rate(curve, state, levels, condition, high)[0] > area:
             return math.inf
     low, time = 0.0, high
     for _ in range(200):
-        reached, rate = area_and_rate(curve, state, background, condition, time)
+        reached, rate = area_and_rate(curve, state, levels, condition, time)
         if not abs(reached - area) > 1e-10 * area or high - low <= 1e-13 * high:
             break
         low, high = (time, high) if reached < area else (low, time)

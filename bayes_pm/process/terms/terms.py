@@ -2,7 +2,8 @@
 
 With all of them, and ``u`` the time since the last action of each kind, the intensity is
 
-    frailty · swing · [wear + background + Σ (extra / extra_time) · exp(−u / extra_time)].
+    frailty · swing · [wear + hidden wear + background
+                       + Σ (extra / extra_time) · exp(−u / extra_time)].
 """
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -23,6 +24,7 @@ KINDS: Mapping[str, Parameter] = {
     "frailty_memory": lognormal(10, 1.2, time=1),
     "warning_time": lognormal(0.2, 1.5, time=1),
     "swing_sd": half_normal(0.15, meaning="of the logarithm of a period's level"),
+    "hidden_life": lognormal(3, 0.7, time=1),
 }
 
 
@@ -36,9 +38,10 @@ class Terms:
     frailty: str = ""
     findings: bool = False
     swing: bool | float = False
+    hidden_wear: bool = False
 
     def __post_init__(self) -> None:
-        for name in ("background", "after_cm", "after_pm", "findings"):
+        for name in ("background", "after_cm", "after_pm", "findings", "hidden_wear"):
             if getattr(self, name) not in (True, False):
                 raise InputError(
                     f"{name} is {getattr(self, name)!r}. Give True or False; a belief about the "
@@ -56,8 +59,14 @@ class Terms:
         """Return the terms that have parameters among these, but for a swing."""
         frailty = DRIFTING if "frailty_memory" in names else GAMMA * ("frailty_sd" in names)
         after_pm = any(name.startswith("extra_pm") for name in names)
-        findings = "warning_time" in names
-        return cls("background" in names, "extra_cm" in names, after_pm, frailty, findings)
+        return cls(
+            background="background" in names,
+            after_cm="extra_cm" in names,
+            after_pm=after_pm,
+            frailty=frailty,
+            findings="warning_time" in names,
+            hidden_wear="hidden_life" in names,
+        )
 
     def __bool__(self) -> bool:
         return bool(self.options)
@@ -73,6 +82,7 @@ class Terms:
         names = {
             "after_cm": "after CM",
             "after_pm": "after PM",
+            "hidden_wear": "hidden wear",
             "frailty": f"{self.frailty} frailty",
         }
         return [names.get(name, name) for name in self.options]
@@ -95,6 +105,7 @@ class Terms:
             "frailty_memory": self.frailty == DRIFTING,
             "warning_time": self.findings,
             "swing_sd": self.swing,
+            "hidden_life": self.hidden_wear,
         }
         kinds = {name: KINDS[symbol] for name, symbol, _ in self.of_actions(suffixes)}
         return kinds | {name: KINDS[name] for name, present in wanted.items() if present}

@@ -28,6 +28,7 @@ _KEYS = (
     "after_pm",
     "findings",
     "swing",
+    "hidden_wear",
     "time_unit",
 )
 _MAX_BYTES = 2**22

@@ -200,10 +200,10 @@ def read_log(
     del keywords["source"]
     reading = Reading(Options(**keywords))
 
-    tables = [_open_events(source, reading)]
+    tables = [open_events(source, reading)]
     default_kinds = [labels.CM if failures_only or pm_table is not None else None]
     if pm_table is not None:
-        tables.append(_open_events(pm_table, reading, tables[0]))
+        tables.append(open_events(pm_table, reading, tables[0]))
         default_kinds.append(labels.PM)
     found = [columns.find_columns(t, kind) for t, kind in zip(tables, default_kinds, strict=True)]
     units_table = None if units is None else open_units(units, tables[0])
@@ -228,7 +228,7 @@ def read_log(
     return Assembly(pd.concat(parts, ignore_index=True), tables, facts).build()
 
 
-def _open_events(source: Source, reading: Reading, log: Table | None = None) -> Table:
+def open_events(source: Source, reading: Reading, log: Table | None = None) -> Table:
     """Open the log or, given that, the table of PM; with one record a row and its unit."""
     table = open_table(source, _ROLES, reading, None if log is None else "pm_table")
     columns.reserve_named(table)

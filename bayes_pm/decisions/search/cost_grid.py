@@ -20,7 +20,7 @@ from bayes_pm.decisions.policies.calendar import MAX_DATES
 from bayes_pm.decisions.pricing.estimate import Estimate
 from bayes_pm.decisions.pricing.problem import INFEASIBLE, Problem
 from bayes_pm.decisions.search.smoothing import smoothed
-from bayes_pm.decisions.search.teeth import has_teeth, on_teeth, tooth
+from bayes_pm.decisions.search.teeth import has_teeth, last_foot, on_teeth
 from bayes_pm.process.steady_state.long_run import NoLongRunRate
 
 _EVENTS = 80_000  # for each point of the grid and each of two sets of random numbers
@@ -174,7 +174,7 @@ class CostGrid:
     def near_best(self) -> dict[str, tuple[float, float]]:
         """Return the range of each setting that, with the others adjusted, is within 1% of best."""
         grid = self.scores[:-1].reshape([len(axis) for axis in self.axes.values()])
-        ranges = {}
+        ranges, horizon = {}, self.problem.objective.horizon or math.inf
         for k, (name, axis) in enumerate(self.axes.items()):
             profile = np.moveaxis(grid, k, 0).reshape(len(axis), -1).min(axis=1)
             with np.errstate(all="ignore"):
@@ -188,19 +188,14 @@ class CostGrid:
                 end = axis[edge]
                 if name in self.unlisted and 0 <= beyond < len(axis):
                     share = (1 - excess[edge]) / (excess[beyond] - excess[edge])
-                    if max(axis[beyond], end) < math.inf and not self._jumps(
-                        name, end, axis[beyond]
-                    ):
+                    if max(axis[beyond], end) < math.inf:
                         end += float(share) * (axis[beyond] - end)
+                    if name in self.toothed:
+                        end = last_foot(axis[edge], end, axis[beyond], horizon)
                 whole = isinstance(axis[edge], int)  # a count is rounded inwards
                 ends.append((math.floor if beyond > edge else math.ceil)(end) if whole else end)
             ranges[name] = ends[0], ends[1]
         return ranges
-
-    def _jumps(self, name: str, one: float, other: float) -> bool:
-        """Whether two values lie in neighbouring teeth, so that cost jumps between them."""
-        horizon = self.problem.objective.horizon or math.inf
-        return name in self.toothed and abs(tooth(one, horizon) - tooth(other, horizon)) == 1
 
     def _quantities(self, position: int) -> dict[str, Floats]:
         """What is uncertain under one model, for each of its draws."""

@@ -37,3 +37,15 @@ def on_teeth(axis: list[float], best: float, horizon: float, from_new: bool) -> 
         if (count > 1 or not from_new) and (count <= _WIDE or count == tooth(best, horizon)):
             points.update(others)
     return sorted(points)
+
+
+def last_foot(start: float, end: float, beyond: float, horizon: float) -> float:
+    """Draw ``end``, interpolated from ``start`` towards ``beyond``, back to the foot of a tooth.
+
+    Across teeth, interpolation holds only for their feet.
+    """
+    if tooth(start, horizon) == tooth(beyond, horizon):
+        return end
+    if end >= start:
+        return max(horizon / tooth(end, horizon), start)
+    return min(horizon / max(math.floor(horizon / end + 1e-9), 1), start)

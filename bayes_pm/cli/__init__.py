@@ -1,0 +1,251 @@
+"""The ``bayes-pm`` command. It imports the rest of the package only once it has work to do."""
+
+import dataclasses
+import functools
+import inspect
+import shlex
+import sys
+import warnings
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext, suppress
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import bayes_pm as bpm
+from bayes_pm.cli import sources
+from bayes_pm.cli.reading import READING as _READING
+from bayes_pm.cli.reading import in_flags, read
+from bayes_pm.errors import BayesPMWarning, InputError, silenced
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+
+Log = Annotated[str, typer.Argument(help="A CSV, TSV, Excel or Parquet file, or example:stubs.")]
+Output = Annotated[Path, typer.Option("--output", "-o", help="The HTML file to write.")]
+Export = Annotated[Path | None, typer.Option(help="A folder for every table, figure and result.")]
+Seed = Annotated[int | None, typer.Option(help="Seed. By default one is drawn and reported.")]
+Quiet = Annotated[bool, typer.Option("--quiet", help="Show no progress.")]
+
+
+def _reads_a_log(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the flags of reading in place of its ``**reading``; pass on those given."""
+
+    @functools.wraps(command)
+    def with_flags(**options: Any) -> None:
+        command(**{n: x for n, x in options.items() if n not in _READING or x not in (None, [])})
+
+    own = list(inspect.signature(command).parameters.values())[:-1]
+    flags = [
+        inspect.Parameter(
+            name,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=None,
+            annotation=Annotated[kind | None, typer.Option(help=text)],
+        )
+        for name, (kind, text) in _READING.items()
+    ]
+    with_flags.__signature__ = inspect.Signature([*own, *flags])  # type: ignore[attr-defined]
+    with_flags.__annotations__ = {p.name: p.annotation for p in (*own, *flags)}
+    return with_flags
+
+
+def _check_output(output: Path) -> None:
+    """Refuse before the long work, and never write over a log."""
+    if output.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"The report is a web page. End {output} in .html.")
+    if output.is_dir() or not output.parent.is_dir():
+        raise InputError(f"Cannot write {output}. Choose a file in an existing folder.")
+
+
+def _deliver(report: Any, output: Path, export: Path | None) -> None:
+    report.save(output)
+    try:  # before printing, which a closed pipe would stop
+        files = [] if export is None else report.export(export)
+    finally:
+        print(f"{report.describe()}\nWrote {output}")
+    if files:
+        print(f"Wrote {len(files)} files to {export}")
+
+
+def _models_target(target: Path | None, is_plant: bool) -> Path | None:
+    """Refuse before the long work, and never write over a log."""
+    if target is None:
+        return None
+    if is_plant:
+        return target.with_suffix("") if target.suffix.lower() == ".nc" else target
+    if target.suffix.lower() != ".nc":
+        raise InputError(f"Models are saved as netCDF. End {target} in .nc.")
+    if target.is_dir() or not target.parent.is_dir():
+        raise InputError(f"Cannot write {target}. Choose a file in an existing folder.")
+    return target
+
+
+def _pool(workers: int) -> AbstractContextManager[Any]:
+    from concurrent.futures import ProcessPoolExecutor
+    from multiprocessing import get_context
+
+    return ProcessPoolExecutor(workers, get_context("spawn")) if workers > 1 else nullcontext()
+
+
+def _command_line() -> str:
+    return shlex.join(["bayes-pm", *sys.argv[1:]])
+
+
+@app.command()
+@_reads_a_log
+def report(
+    log: Annotated[str, typer.Argument(help="A log as for check, or what --save-models wrote.")],
+    cost_cm: Annotated[float, typer.Option(help="Cost of a failure and its repair.")],
+    cost_pm: Annotated[float, typer.Option(help="Cost of a PM.")],
+    cost_replace: Annotated[float | None, typer.Option(help="Cost of a new unit.")] = None,
+    cost_finding: Annotated[float, typer.Option(help="Cost of a defect that a PM finds.")] = 0.0,
+    horizon: Annotated[float | None, typer.Option(help="Count costs over this time.")] = None,
+    discount: Annotated[float, typer.Option(help="Continuous rate per time unit.")] = 0.0,
+    model: Annotated[
+        list[str] | None,
+        typer.Option(help="A TOML file or bundled name, to use as it is. Repeat for more."),
+    ] = None,
+    standard: Annotated[
+        bool, typer.Option("--standard", help="Compare the papers' 28 models alone.")
+    ] = False,
+    frailty: Annotated[
+        bool, typer.Option("--frailty", help="The 28, with a lognormal frailty.")
+    ] = False,
+    by: Annotated[
+        str | None, typer.Option(help="Column of classes: rank them, each with its own report.")
+    ] = None,
+    workers: Annotated[int, typer.Option(min=1, help="Processes to run classes in.")] = 1,
+    save_models: Annotated[
+        Path | None,
+        typer.Option(help="An .nc file for the fitted models; with --by, a folder of them."),
+    ] = None,
+    title: Annotated[str | None, typer.Option(help="The report's title.")] = None,
+    output: Output = Path("report.html"),
+    export: Export = None,
+    seed: Seed = None,
+    quiet: Quiet = False,
+    **reading: Any,
+) -> None:
+    """Choose models, find the cheapest policy, and write one HTML page."""
+    from bayes_pm.decisions.pricing.objective import Objective
+    from bayes_pm.parallel import resolve_seed
+
+    _check_output(output)
+    Objective(horizon=horizon, discount=discount)
+    costs, seed = (
+        bpm.Costs(cost_cm, cost_pm, cost_replace, finding=cost_finding),
+        resolve_seed(seed),
+    )
+    choice = sources.Choice(model or [], standard, frailty, reading.get("covariates", []))
+    if sources.is_saved(log):
+        sources.refuse_refitting(log, choice, by, reading)
+    is_plant = by is not None or Path(log).is_dir()
+    target = _models_target(save_models, is_plant)
+    question: dict[str, Any] = {
+        "horizon": horizon,
+        "discount": discount,
+        "title": title or f"Maintenance report: {Path(log).name}",
+        "command": _command_line(),
+        "random_seed": seed,
+        "progressbar": not quiet,
+    }
+    if not is_plant:
+        if workers > 1:
+            raise InputError("--workers runs classes side by side. Give --by, or leave it out.")
+        source, options = sources.one_source(log, choice, reading, target, seed, quiet)
+        _deliver(bpm.report(source, costs, **options, **question), output, export)
+    else:
+        from bayes_pm.reporting.plant import report_plant
+        from bayes_pm.reporting.plant_page import classes_folder
+
+        if classes_folder(output).is_file():
+            raise InputError(
+                f"{classes_folder(output)} is a file, but the classes' reports need a folder of "
+                "that name. Choose another --output."
+            )
+        logs, options = sources.class_sources(log, by, choice, reading, seed)
+        with _pool(workers) as executor:
+            plant = report_plant(
+                logs, costs, save_models=target, executor=executor, **options, **question
+            )
+        _deliver(plant, output, export)
+        if not plant.pages:
+            raise InputError("No class could be analysed. The page gives each one's reason.")
+    if target is not None:
+        print(f"Saved the models to {target}")
+
+
+@app.command()
+@_reads_a_log
+def check(log: Log, **reading: Any) -> None:
+    """Read a log, and print what is in doubt and what was read, merged, ignored and assumed."""
+    with silenced():
+        events = read(log, reading)
+    for doubt in events.account.doubts:
+        print(f"Warning: {in_flags(doubt)}")
+    print(events.describe().splitlines()[0])
+    print(in_flags(dataclasses.replace(events.account, doubts=()).describe()))
+
+
+@app.command()
+def sensitivity(
+    study: Annotated[Path, typer.Argument(help="A TOML file that describes the study.")],
+    output: Output = Path("sensitivity.html"),
+    export: Export = None,
+    checkpoint: Annotated[
+        Path | None, typer.Option(help="A folder of finished cells, from which to resume.")
+    ] = None,
+    workers: Annotated[int, typer.Option(min=1, help="Processes to run cells in.")] = 1,
+    seed: Annotated[int | None, typer.Option(help="In place of the file's own.")] = None,
+    quiet: Quiet = False,
+) -> None:
+    """Run a sensitivity study from a TOML file, and write one HTML page."""
+    _check_output(output)
+    with _pool(workers) as executor:
+        findings = bpm.sensitivity.run_file(
+            study, executor=executor, checkpoint=checkpoint, random_seed=seed, progressbar=not quiet
+        )
+        with suppress(InputError), silenced():  # the report says if there is none
+            findings.safest(executor=executor, progressbar=not quiet)
+    _deliver(bpm.report(findings, command=_command_line(), progressbar=not quiet), output, export)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"bayes-pm {bpm.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """From a maintenance log to a PM policy with its uncertainty."""
+
+
+def main() -> None:
+    """Run the command. A user's mistake ends it with status 2 and no traceback."""
+    usual = warnings.formatwarning
+
+    def brief(message: Any, category: type[Warning], *place: Any) -> str:
+        ours = issubclass(category, BayesPMWarning)
+        return f"Warning: {in_flags(str(message))}\n" if ours else usual(message, category, *place)
+
+    warnings.formatwarning = brief  # type: ignore[assignment]
+    # A unit's name may lie outside the terminal's encoding.
+    getattr(sys.stdout, "reconfigure", dict)(errors="backslashreplace")
+    try:
+        app()
+    except InputError as error:
+        print(f"Error: {in_flags(str(error))}", file=sys.stderr)
+        sys.exit(2)
+    finally:
+        warnings.formatwarning = usual

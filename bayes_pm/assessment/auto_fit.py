@@ -14,7 +14,7 @@ from bayes_pm.assessment.comparison import EMPTY_ROW, description, rank
 from bayes_pm.assessment.loo import check_budget
 from bayes_pm.assessment.ranking import Ranking
 from bayes_pm.assessment.screening import Screen, Screened
-from bayes_pm.assessment.signs import signs
+from bayes_pm.assessment.signs import pm_removes_nothing, signs
 from bayes_pm.assessment.vetting import objection
 from bayes_pm.display import plural
 from bayes_pm.errors import InputError, warn
@@ -39,8 +39,7 @@ _SAMPLER |= {"max_treedepth": 7, "adaptive": True}
 def _features(candidates: Candidates) -> list[Callable[[ModelSpec], object]]:
     """What could change a decision: whether PM does anything, whether CM does, and each term."""
     terms = [lambda m, n=name: getattr(m.process.terms, n) for name in candidates.choices]
-    actions = [lambda m, k=k: m.process.effects[k].does_nothing for k in (1, 0)]
-    return [*actions, *terms]
+    return [pm_removes_nothing, lambda m: m.process.effects[0].does_nothing, *terms]
 
 
 def _contenders(candidates: Candidates, screen: Screen) -> tuple[list[Screened], dict[Model, str]]:
@@ -60,12 +59,19 @@ def _contenders(candidates: Candidates, screen: Screen) -> tuple[list[Screened],
             "or fit models of your choice with compare."
         )
     near = [screened for screened in possible if screened.evidence > best.evidence - _WINDOW]
+    room = int(np.clip(_WORK // len(screen.log.intervals), _FEWEST, _MOST))
+    if "hidden_wear" in candidates.choices:
+        # It decides what a longer interval costs, so each structure is tried with it and without.
+        leaders = {wear_of(screened.model): screened.model for screened in reversed(near)}
+        for wear in list(dict.fromkeys(wear_of(screened.model) for screened in near))[:room]:
+            screen.best_of(candidates.with_hidden_wear(leaders[wear], on) for on in (False, True))
+        near = [s for s in screen.ranked if s.evidence > best.evidence - _WINDOW]
     # One for each structure of wear, so that variants of a single one do not fill the places.
     by_wear: dict[object, Screened] = {}
-    room = int(np.clip(_WORK // len(screen.log.intervals), _FEWEST, _MOST))
     for screened in near:
-        if len(by_wear) < room and wear_of(screened.model) not in by_wear and is_sound(screened):
-            by_wear[wear_of(screened.model)] = screened
+        key = wear_of(screened.model), screened.model.process.terms.hidden_wear
+        if len(by_wear) < room and key not in by_wear and is_sound(screened):
+            by_wear[key] = screened
     chosen = list(by_wear.values())
     for feature in _features(candidates):
         for side in (True, False):

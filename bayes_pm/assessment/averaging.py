@@ -21,6 +21,7 @@ from bayes_pm.inference.spec.model_spec import ModelSpec
 from bayes_pm.process.terms.in_logs import at_pm
 
 PRIOR_POINTS = 1.0  # the worth of the weights' prior, in held-out points
+_EVIDENCE_POINTS = 10.0  # the same, where it comes from the models' evidence
 _NEGLIGIBLE_WEIGHT = 0.01
 _NOTABLE_WEIGHT = 0.05
 
@@ -129,7 +130,8 @@ def stack(
     candidates = list(groups.values())
     shares = stacking_weights(
         np.column_stack([elpd[group[0]] for group in candidates]),
-        odds=np.array([odds[fits[group[0]].model] for group in candidates]) if odds else None,
+        _EVIDENCE_POINTS if odds else PRIOR_POINTS,
+        np.array([odds[fits[group[0]].model] for group in candidates]) if odds else None,
     )
     weights = dict.fromkeys(fits, 0.0)
     for group, share in zip(candidates, shares, strict=True):

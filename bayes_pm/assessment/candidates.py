@@ -18,6 +18,7 @@ from bayes_pm.inference.priors.prior import Prior
 from bayes_pm.inference.priors.variation import Varying
 from bayes_pm.inference.spec.model_spec import ModelSpec, own_parameters
 from bayes_pm.inference.spec.scalars import time_scale
+from bayes_pm.process.baselines.lognormal import LogNormal
 from bayes_pm.process.catalogue import STANDARD_BASELINES, mixed_pairs, standard_pairs
 from bayes_pm.process.terms.in_logs import at_pm
 from bayes_pm.process.terms.terms import DRIFTING, GAMMA, Terms
@@ -25,7 +26,7 @@ from bayes_pm.process.terms.terms import DRIFTING, GAMMA, Terms
 type Wear = tuple[str, str, str]  # baseline, CM and PM
 
 _BY_CHANCE = 1e-3  # as a probability, of so many repairs at the times of PM
-_ENOUGH_TO_DRIFT = 30  # failures
+_ENOUGH_TO_DRIFT, _ENOUGH_FOR_A_SHAPE = 30, 100  # failures
 _LEADERS = 3
 _INTERVALS_TO_WEAR_OUT = 3.0
 
@@ -47,6 +48,10 @@ def _rising(default: Prior, least: float) -> Prior:
     """
     spread = (default.truncated(least, np.inf).ppf(0.5) - least) / stats.halfnorm.median()
     return Prior.of("Normal", mu=least, sigma=float(spread)).truncated(least, np.inf)
+
+
+def _needs_rising_wear(terms: Terms) -> bool:
+    return terms.background or terms.after_cm or terms.after_pm
 
 
 def wear_of(model: ModelSpec) -> Wear:
@@ -103,7 +108,7 @@ class Candidates:
             covariates=self.covariates,
             **terms.options,
         )
-        if terms.background or terms.after_cm or terms.after_pm:
+        if _needs_rising_wear(terms):
             # Those terms stand for failures that do not grow with age, so wear must. A falling
             # hazard would imitate them, and then promise that a unit left alone gets better.
             defaults = own_parameters(model, time_scale(self.log))
@@ -146,7 +151,21 @@ class Candidates:
         leaders = {wear_of(s.model): s.model for s in reversed(screen.ranked)}
         order = dict.fromkeys(wear_of(screened.model) for screened in screen.ranked)
         for wear in list(order)[:_LEADERS]:
-            self.settle_terms(screen, leaders[wear])
+            settled = self.settle_terms(screen, leaders[wear]).model
+            for model in self._with_lognormal_lives(settled):
+                screen.best_of([model])
+
+    def _with_lognormal_lives(self, model: ModelSpec) -> list[Model]:
+        """Try a hazard that starts late and levels off, as that of parts which repairs renew."""
+        (_, cm, pm), process = wear_of(model), model.process
+        renewing = process.effects[0].forgets_age and not process.needs_rising_hazard
+        if not renewing or self.log.n_cm < _ENOUGH_FOR_A_SHAPE:
+            return []
+        plain = replace(process.terms, background=False, after_cm=False, after_pm=False)
+        return [self.model((LogNormal.name, cm, pm), terms) for terms in (plain, self.bare)]
+
+    def with_hidden_wear(self, model: ModelSpec, hidden: bool) -> Model:
+        return self.model(wear_of(model), replace(model.process.terms, hidden_wear=hidden))
 
 
 def _has_twin(model: Model) -> bool:

@@ -35,6 +35,10 @@ def evidence_for(has: Callable[[ModelSpec], object], ranked: Sequence[Screened])
     return best[0] - best[1] if np.isfinite(max(best)) else 0.0
 
 
+def pm_removes_nothing(model: ModelSpec) -> bool:
+    return model.process.effects[1].does_nothing and not model.process.terms.hidden_wear
+
+
 def _range(draws: Floats, write: Callable[[float], str]) -> str:
     middle, low, high = map(write, np.quantile(draws, [0.5, 0.05, 0.95]))
     return middle if low == high else f"{middle} ({low} to {high})"
@@ -98,7 +102,7 @@ def signs(
         elif sum(weight for weight, _ in having) >= _NOTABLE:
             open_terms.append(name)
     if log.n_pm:
-        useless = evidence_for(lambda model: model.process.effects[1].does_nothing, ranked)
+        useless = evidence_for(pm_removes_nothing, ranked)
         found.append(
             "PM clearly changes how units wear."
             if useless < -CLEAR

@@ -29,6 +29,7 @@ _KEYS = (
     "findings",
     "swing",
     "hidden_wear",
+    "time_unit",
 )
 _MAX_BYTES = 2**22
 _TYPOGRAPHY = "“”„‘’−–\N{NO-BREAK SPACE}"

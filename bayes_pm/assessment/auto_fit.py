@@ -13,7 +13,7 @@ from bayes_pm.assessment.candidates import Candidates, wear_of
 from bayes_pm.assessment.comparison import EMPTY_ROW, description, rank
 from bayes_pm.assessment.loo import check_budget
 from bayes_pm.assessment.ranking import Ranking
-from bayes_pm.assessment.screening import Screen, Screened
+from bayes_pm.assessment.screening import ROUGH_DRAWS, Screen, Screened
 from bayes_pm.assessment.signs import pm_removes_nothing, signs
 from bayes_pm.assessment.vetting import objection
 from bayes_pm.display import plural
@@ -28,7 +28,7 @@ from bayes_pm.process.terms.in_logs import calendar_of
 
 _WINDOW = 5.0  # in log evidence: a model further behind the best is not sampled
 _WORK, _FEWEST, _MOST = 10_000, 2, 16  # intervals times the models that are sampled for their rank
-_ROUGH_DRAWS, _WIDENING = 1024, 1.3
+_WIDENING = 1.3
 _SWING_BY_CHANCE = 0.01
 _SMALL_LOG = 100  # failures, below which NUTS is quick and the normal approximation poor
 # One run of NUTS at most, for the models that the approximation does not suit.
@@ -48,7 +48,7 @@ def _contenders(candidates: Candidates, screen: Screen) -> tuple[list[Screened],
 
     def is_sound(screened: Screened) -> bool:
         if screened.model not in objections:
-            rough = screen.rough_fit(screened, _ROUGH_DRAWS, _WIDENING)
+            rough = screen.rough_fit(screened, ROUGH_DRAWS, _WIDENING)
             objections[screened.model] = objection(rough, screen.seed)
         return not objections[screened.model]
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from itertools import product
 
@@ -108,6 +108,15 @@ class Candidates:
             covariates=self.covariates,
             **terms.options,
         )
+        return with_common_priors(self._with_own_priors(model), self.priors)
+
+    def with_terms(self, model: Model, terms: Terms) -> Model:
+        """Return any model with other terms, and those of its priors that still apply."""
+        bare = model.replace(priors={}, **asdict(terms))
+        return with_common_priors(self._with_own_priors(bare), model.priors)
+
+    def _with_own_priors(self, model: Model) -> Model:
+        terms = model.process.terms
         if _needs_rising_wear(terms):
             # Those terms stand for failures that do not grow with age, so wear must. A falling
             # hazard would imitate them, and then promise that a unit left alone gets better.
@@ -122,7 +131,7 @@ class Candidates:
             )
         if terms.hidden_wear:
             model = model.with_priors(hidden_life=self._hidden_life)
-        return with_common_priors(model, self.priors)
+        return model
 
     def neighbours(self, model: ModelSpec) -> list[Model]:
         """Return the model, and those that differ from it in one term."""

@@ -1,11 +1,12 @@
 """Weigh many models cheaply, by a normal approximation at each one's posterior mode."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import xarray as xr
 
+from bayes_pm.errors import InputError
 from bayes_pm.events.log import EventLog
 from bayes_pm.inference.climbing import climb
 from bayes_pm.inference.fits.fit import Fit
@@ -14,9 +15,12 @@ from bayes_pm.inference.log_posterior import LogPosterior, values_from_scores
 from bayes_pm.inference.model import Model
 from bayes_pm.inference.priors.scores import normal_scores
 from bayes_pm.inference.samplers.modes import Mode
+from bayes_pm.inference.spec.model_spec import ModelSpec
 from bayes_pm.inference.spec.structure import Structure
 from bayes_pm.process.compiled.quantiles import SCORES, quantiles_and_slopes
+from bayes_pm.process.terms.terms import GAMMA
 
+ROUGH_DRAWS = 1024
 _STARTS = 32
 # Perfect actions fit as well as very good ones with a parameter fewer, so by evidence alone they
 # would crowd those out. Yet they are rare, and the boldest guide to longer intervals.
@@ -73,12 +77,36 @@ class Screen:
             self._found[model] = Screened(model, mode if np.isfinite(height) else None, values)
         return self._found[model]
 
-    def rough_fit(self, screened: Screened, draws: int, widening: float = 1.0) -> Fit:
-        """Return draws from the normal approximation, with its spread multiplied."""
-        assert screened.mode is not None
-        structure, mode = Structure(screened.model, self.log), screened.mode
-        standard = normal_scores(draws, len(mode.scores), np.random.default_rng(self.seed))
-        scores = mode.scores + widening * standard @ np.linalg.cholesky(mode.spread).T
+    def rough_fit(
+        self, screened: Screened, draws: int, widening: float = 1.0, swing: bool | float = False
+    ) -> Fit:
+        """Return draws from the normal approximation, with its spread multiplied.
+
+        A ``swing`` is added with the size that its prior gives it.
+        """
+        if (mode := screened.mode) is None:
+            raise InputError(f"{screened.model.label} gives the log no chance at all.")
+        model = screened.model.replace(swing=swing) if swing else screened.model
+        structure = Structure(model, self.log)
+        scores = normal_scores(draws, len(structure.parameters), np.random.default_rng(self.seed))
+        own = [list(structure.parameters).index(name) for name in screened.values]
+        scores[:, own] = mode.scores + widening * scores[:, own] @ np.linalg.cholesky(mode.spread).T
         posterior = labelled_draws(structure, values_from_scores(structure, scores[None]))
         tree = xr.DataTree.from_dict({"posterior": posterior})
-        return Fit(screened.model, self.log, tree, "laplace", self.seed)
+        return Fit(model, self.log, tree, "laplace", self.seed)
+
+
+def rough_fit_of(model: Model, log: EventLog, seed: int, swing: bool | float = False) -> Fit:
+    """Fit one model by the normal approximation alone."""
+    screen = Screen(log, seed)
+    return screen.rough_fit(screen.best_of([model]), ROUGH_DRAWS, swing=swing)
+
+
+def approximable(model: ModelSpec, log: EventLog) -> Model:
+    """Return the model without a swing and with a gamma frailty, so that it has no latent value."""
+    priors = {n: p for n, p in model.priors.items() if n not in ("swing_sd", "frailty_spread")}
+    frailty = GAMMA if model.frailty is True else model.frailty
+    plain = model.replace(swing=False, frailty=frailty, priors=priors)
+    if Structure(plain, log).latents:
+        raise InputError("The model has latent values, so it cannot be refitted quickly.")
+    return cast(Model, plain)

@@ -8,14 +8,14 @@ from bayes_pm.events.intervals import FIRST_PM, REPLACE, Intervals
 from bayes_pm.events.log import EventLog
 
 
-def _closes_a_run(intervals: Intervals) -> NDArray[np.bool_]:
+def closes_a_run(intervals: Intervals) -> NDArray[np.bool_]:
     return (intervals.action >= FIRST_PM) | (intervals.action == REPLACE) | intervals.last
 
 
 def stretches(log: EventLog) -> tuple[Floats, NDArray[np.bool_]]:
     """Return the length of each run between PMs, and whether a PM ends it."""
     intervals = log.intervals
-    closes = _closes_a_run(intervals)
+    closes = closes_a_run(intervals)
     lengths = np.diff(np.cumsum(intervals.width)[closes], prepend=0)
     return lengths, intervals.action[closes] >= FIRST_PM
 
@@ -23,7 +23,7 @@ def stretches(log: EventLog) -> tuple[Floats, NDArray[np.bool_]]:
 def time_since_pm(intervals: Intervals) -> Floats:
     """Return how long each row begins after the last PM, replacement or start of watching."""
     starts = np.cumsum(intervals.width) - intervals.width
-    return starts - np.maximum.accumulate(starts * np.roll(_closes_a_run(intervals), 1))
+    return starts - np.maximum.accumulate(starts * np.roll(closes_a_run(intervals), 1))
 
 
 def usual_pm_interval(log: EventLog) -> float:

@@ -155,8 +155,7 @@ def extrapolation_warnings(belief: Belief, plan: Plan, horizon: float | None) ->
     log, unit = belief.log, time_unit_of(belief)
     if log is None or all(fit.method == "prior" for _, fit in belief.components):
         return []
-    found, (lengths, by_pm) = [], stretches(log)
-    watched = _oldest(log)
+    found, watched = [], _oldest(log)
     life = min(plan.replace_at, horizon or math.inf)
     # A count ends a life at no set age, unless PM keeps restarting it.
     by_count = plan.replaces and (plan.cycles < math.inf or not plan.pm_types)
@@ -166,6 +165,12 @@ def extrapolation_warnings(belief: Belief, plan: Plan, horizon: float | None) ->
             f"The plan keeps a unit {kept}, far outside the log, whose oldest unit was followed to "
             f"{span(watched, unit)}. Beyond that the cost rests on the form of the model."
         )
+    return found + interval_warnings(log, plan, life)
+
+
+def interval_warnings(log: EventLog, plan: Plan, life: float) -> list[str]:
+    """Say so if the plan's PM intervals, over so long a life, are far from all in the log."""
+    found, (lengths, by_pm), unit = [], stretches(log), log.time_unit
     gaps = np.diff([0.0, *(time for time, _ in plan.dates if time < life)])
     gaps = np.append(gaps if plan.origin is None else [], min(plan.delay, plan.age_limit))
     gaps, done = gaps[gaps < life], lengths[by_pm & (lengths > 0)]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,7 +14,7 @@ import xarray as xr
 from bayes_pm.arguments import interval_limits
 from bayes_pm.decisions.policies import NoPM, Plan, Policy
 from bayes_pm.decisions.pricing import caveats
-from bayes_pm.decisions.pricing.beliefs import Belief
+from bayes_pm.decisions.pricing.beliefs import Belief, leading_fit
 from bayes_pm.decisions.pricing.cohort import Unit
 from bayes_pm.decisions.pricing.costs import Costs
 from bayes_pm.decisions.pricing.evaluation import (
@@ -25,6 +25,7 @@ from bayes_pm.decisions.pricing.evaluation import (
 )
 from bayes_pm.decisions.pricing.objective import Objective
 from bayes_pm.decisions.pricing.problem import INFEASIBLE, Problem
+from bayes_pm.decisions.pricing.savings import LIKELY, Pricing
 from bayes_pm.decisions.search import alternatives
 from bayes_pm.decisions.search.alternatives import Alternative
 from bayes_pm.decisions.search.cost_grid import CostGrid
@@ -33,6 +34,8 @@ from bayes_pm.display import percent, span
 from bayes_pm.errors import InputError, warn
 from bayes_pm.events.pm_runs import usual_pm_interval
 from bayes_pm.parallel import Seed, resolve_seed
+
+_QUICK_EVENTS = 100_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,18 +48,22 @@ class Decision(Evaluation):
     ----------
     template : Policy
         The policy as it was asked for.
+    settled : Policy
+        The template with its best settings, which `policy` may put more simply.
+    small_problem : Problem
+        The question on few draws, from which further estimates are sized.
     """
 
     template: Policy
-    _settled: Policy  # the template with its best settings, which `policy` may put more simply
-    _small: Problem
+    settled: Policy
+    small_problem: Problem
 
     @cached_property
     def no_pm(self) -> Alternative:
         """No PM, with replacement at its best time if the policy may replace."""
         rival = self.policy
         if not self._does_no_pm:
-            rival = alternatives.without_pm(self._small, self.template)
+            rival = alternatives.without_pm(self.small_problem, self.template)
         return Alternative.of("Going without PM", rival, self)
 
     @property
@@ -73,7 +80,7 @@ class Decision(Evaluation):
     def current_practice(self) -> Alternative | None:
         """Periodic PM at the log's mean interval, replacing at the best time, if it has a price."""
         try:
-            policy = alternatives.current_practice(self._small, self.template)
+            policy = alternatives.current_practice(self.small_problem, self.template)
             return None if policy is None else Alternative.of("Today's practice", policy, self)
         except InputError:  # the log has a type of PM that the costs do not price
             return None
@@ -81,12 +88,12 @@ class Decision(Evaluation):
     @cached_property
     def plug_in(self) -> Alternative:
         """What the posterior medians alone would choose. Its ``saving`` is the regret of that."""
-        policy = alternatives.plug_in(self._small, self.template)
+        policy = alternatives.plug_in(self.small_problem, self.template)
         return Alternative.of("Planning on a point estimate", policy, self)
 
     @cached_property
     def _cost_grid(self) -> CostGrid:
-        return CostGrid.around(self._small, self._settled, self.template, self.no_pm.policy)
+        return CostGrid.around(self.small_problem, self.settled, self.template, self.no_pm.policy)
 
     @property
     def surface(self) -> xr.Dataset:
@@ -96,7 +103,7 @@ class Decision(Evaluation):
     @property
     def best_settings(self) -> dict[str, tuple[str, float]]:
         """The kind and the chosen value of each setting of `surface`."""
-        settings = self._settled.settings()  # unequal intervals are surveyed by a common stretch
+        settings = self.settled.settings()  # unequal intervals are surveyed by a common stretch
         return {name: settings.get(name, ("factor", 1.0)) for name in self._cost_grid.axes}
 
     @property
@@ -230,6 +237,28 @@ def decide(
     )
 
 
+def _hesitation(decision: Decision) -> list[str]:
+    """Say so if the choice is not likely to be cheaper than the practice that a fitted log shows."""
+    problem = decision.small_problem
+    fit, plain = leading_fit(problem.belief), problem.objective.aim_in_words()
+    learnt = fit.method != "prior" and fit.log is not None and fit.log.n_pm > 0
+    if not (learnt and decision.template.open_settings and plain == Objective().aim_in_words()):
+        return []
+    try:
+        today = alternatives.current_practice(problem, decision.template)
+        assert today is not None
+        pricing = Pricing.around(problem, decision.policy, _QUICK_EVENTS)
+        savings = pricing.saving(pricing.price(decision.policy), pricing.price(today))
+    except InputError:  # the log has a type of PM that the costs do not price
+        return []
+    if np.isnan(savings).all() or not savings.any() or (chance := np.mean(savings > 0)) >= LIKELY:
+        return []
+    return [
+        f"The choice has the least expected cost, but the probability that it beats today's "
+        f"practice is only about {chance:.0%}. A report's verdict says whether to change."
+    ]
+
+
 def optimize(
     fit: Belief,
     policy: Policy,
@@ -288,6 +317,7 @@ def optimize(
     )
     problem = Problem(fit, costs, objective, resolve_seed(random_seed))
     decision = decide(problem, policy, ci_prob=ci_prob, precision=precision)
+    decision = replace(decision, warnings=(*_hesitation(decision), *decision.warnings))
     for message in decision.warnings:
         if message not in fit.warnings:
             warn(message)

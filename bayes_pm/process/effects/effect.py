@@ -179,8 +179,10 @@ class InKernel(Effect):
         return qualities.get("rho", math.nan)
 
     def in_words(self, quality: str, amount: str) -> str:
+        # Age is wear only under a rising hazard.
+        what = "wear" if self.needs_rising_hazard else "age"
         return {
-            "rho": f"removes {amount} of the wear that it acts on",
+            "rho": f"removes {amount} of the {what} that it acts on",
             "theta": f"takes age off but multiplies the rate of failure by {amount}",
             "eta": f"takes {amount} off the unit's age",
         }[quality]

@@ -32,7 +32,7 @@ class QuasiRenewal(Effect):
 
     def in_words(self, quality: str, amount: str) -> str:
         if quality == "rho":
-            return f"removes {amount} of the wear that it acts on"
+            return f"removes {amount} of the age that it acts on"
         return f"multiplies the speed of ageing by a power of {amount}"
 
 

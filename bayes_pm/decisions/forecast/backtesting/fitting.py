@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
+from dataclasses import dataclass
 from functools import partial
 
 from bayes_pm.assessment.auto_fit import auto_fit
 from bayes_pm.assessment.averaging import labelled
 from bayes_pm.assessment.comparison import compare
 from bayes_pm.assessment.ranking import Ranking
+from bayes_pm.assessment.screening import rough_fit_of
 from bayes_pm.decisions.pricing.beliefs import Belief
 from bayes_pm.errors import InputError
 from bayes_pm.events.log import EventLog
@@ -17,8 +19,17 @@ from bayes_pm.inference.fits.fitting import fit_model
 from bayes_pm.inference.model import Model
 from bayes_pm.parallel import Outcome, run_tasks
 
-GivenModels = Model | str | Iterable[Model | str] | Mapping[str, Model | str] | None
-Models = Model | dict[str, Model] | None
+
+@dataclass(frozen=True)
+class Approximately:
+    """Asks for a model to be fitted by the normal approximation alone, for a quick look."""
+
+    model: Model
+    swing: bool | float = False
+
+
+GivenModels = Model | Approximately | str | Iterable[Model | str] | Mapping[str, Model | str] | None
+Models = Model | Approximately | dict[str, Model] | None
 
 
 def fit_by_default(log: EventLog, seed: int, executor: Executor | None) -> Ranking:
@@ -28,8 +39,8 @@ def fit_by_default(log: EventLog, seed: int, executor: Executor | None) -> Ranki
 
 def read_models(models: GivenModels) -> Models:
     """Refuse at once what no cut-off could fit."""
-    if models is None:
-        return None
+    if models is None or isinstance(models, Approximately):
+        return models
     if isinstance(models, Mapping):
         return labelled({name: _read_model(item) for name, item in models.items()}, (Model,))
     if isinstance(models, Iterable) and not isinstance(models, str):
@@ -54,6 +65,8 @@ def _fit(models: Models, executor: Executor | None, task: tuple[EventLog, int]) 
     log, seed = task
     if models is None:
         return fit_by_default(log, seed, executor)
+    if isinstance(models, Approximately):
+        return rough_fit_of(models.model, log, seed, models.swing)
     if isinstance(models, Model):
         return fit_model(models, log, random_seed=seed)
     return compare(log, models, random_seed=seed, progressbar=False, executor=executor)

@@ -46,6 +46,11 @@ class Backtest(Plottable):
         """Each forecast's scores over all cut-offs, for a unit and for the fleet."""
         return pool(self.units, self.fleet)
 
+    @property
+    def holds_up(self) -> bool:
+        """Whether something was scored, and the model did not clearly lose to a naive forecast."""
+        return len(self.units) > 0 and verdict.holds_up(self.table, self.units)
+
     def to_dict(self) -> dict[str, object]:
         """Return the description, the settings and the four tables."""
         names = ("horizon", "time_unit", "ci_prob", "random_seed", "warnings")

@@ -15,6 +15,21 @@ _RIVALS = {POISSON: "each unit's own past rate", NEGATIVE_BINOMIAL: "the regress
 _LEVEL = 0.975
 
 
+def _differs_clearly(row: pd.Series, units: pd.DataFrame) -> bool:
+    reach = special.stdtrit(units["unit"].nunique() - 1, _LEVEL) * row["se_diff"]
+    return bool(abs(row["crps_diff"]) > reach)
+
+
+def holds_up(table: pd.DataFrame, units: pd.DataFrame) -> bool:
+    """Whether the model's forecasts for units are not clearly worse than either naive one."""
+    rows = table.loc["unit"]
+    return math.isfinite(rows.loc[MODEL, "crps"]) and not any(
+        rows.loc[name, "crps_diff"] < 0
+        and _differs_clearly(rows.loc[name], units[units["forecast"] == name])
+        for name in _RIVALS
+    )
+
+
 def against_naive(table: pd.DataFrame, units: pd.DataFrame) -> str:
     """Say whether the model's forecasts for units beat the naive ones by more than chance."""
     rows, sides, details = table.loc["unit"], {}, []
@@ -27,8 +42,7 @@ def against_naive(table: pd.DataFrame, units: pd.DataFrame) -> str:
         row = rows.loc[name]
         if not row["n"]:
             continue
-        freedom = units.loc[units["forecast"] == name, "unit"].nunique() - 1
-        clear = abs(row["crps_diff"]) > special.stdtrit(freedom, _LEVEL) * row["se_diff"]
+        clear = _differs_clearly(row, units[units["forecast"] == name])
         sides[words] = math.copysign(clear, row["crps_diff"])
         fewer = f" on the {row['n']:,.0f} that it could forecast" * bool(row["n"] < rows["n"].max())
         details.append(

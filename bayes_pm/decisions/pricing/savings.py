@@ -1,0 +1,61 @@
+"""What one policy saves over another under each draw, without the simulation's noise."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayes_pm.arrays import Floats
+from bayes_pm.decisions.policies import Policy
+from bayes_pm.decisions.pricing.estimate import Estimate
+from bayes_pm.decisions.pricing.problem import Problem
+from bayes_pm.process.steady_state.long_run import NoLongRunRate
+
+LIKELY = 0.9
+_PATHS = 32
+
+
+@dataclass(frozen=True, eq=False)
+class Pricing:
+    """Prices policies on the same draws, twice each, so that noise can be told from spread."""
+
+    problem: Problem
+    events: float
+
+    @classmethod
+    def around(cls, small: Problem, policy: Policy, events: float) -> Pricing:
+        """Spend about so many events on each policy that is like this one."""
+        return cls(small.sized(policy, events / 2, least_paths=_PATHS // 2, seed=7), events)
+
+    def price(self, policy: Policy) -> list[Estimate]:
+        """Return two independent estimates, or none if there is no long-run rate."""
+        try:
+            return self.problem.estimates_within(policy, self.events, streams=2)
+        except NoLongRunRate:
+            return []
+
+    def saving(self, chosen: list[Estimate], rival: list[Estimate]) -> Floats:
+        """Return the rival's cost less the chosen one's, by draw; NaN if either has none."""
+        if not (chosen and rival):
+            return np.array([math.nan])
+        with np.errstate(invalid="ignore"):
+            first, second = (b.true_cost - a.true_cost for a, b in zip(chosen, rival, strict=True))
+            savings = (first + second) / 2
+            noise = (first - second) ** 2 / 4
+        return np.concatenate([_shrunk(savings[at], noise[at]) for at in self.problem.places])
+
+
+def _shrunk(values: Floats, noise: Floats) -> Floats:
+    """Draw one model's values in towards their mean by as much as noise spread them."""
+    if len(values) < 2 or not np.isfinite(values).all() or not values.var() > 0:
+        return values
+    kept = math.sqrt(max(1 - noise.mean() / values.var(ddof=1), 0))
+    return values.mean() + kept * (values - values.mean())
+
+
+def central(draws: Floats) -> tuple[float, float]:
+    """Return the equal-tailed 90% interval."""
+    low, high = np.quantile(draws, [0.05, 0.95], method="inverted_cdf")
+    return float(low), float(high)

@@ -15,6 +15,9 @@ from .decisions.forecast.simulated_logs import simulate as simulate
 from .decisions.pricing.costs import Costs as Costs
 from .decisions.pricing.evaluation import evaluate as evaluate
 from .decisions.search.decision import optimize as optimize
+from .decisions.trials.choosing import best_trial as best_trial
+from .decisions.trials.trial import Trial as Trial
+from .decisions.trials.valuation import value_of_trial as value_of_trial
 from .errors import BayesPMWarning as BayesPMWarning
 from .errors import InputError as InputError
 from .events.log import EventLog as EventLog

@@ -78,14 +78,14 @@ class BestTrial(Displayable):
         """Say what to do, in a sentence or two for a maintenance planner."""
         trial, unit = self.trial, self.time_unit
         if trial is None:
-            text = "No trial of another PM interval is expected to repay its cost."
+            text = "No trial of another PM interval clearly repays its cost."
             if self.waiting_time is None:
                 return text
             return f"{text} Keep recording, and look again in {span(self.waiting_time, unit)}."
         who, rest = "the unit", ""
         if self.fleet_size > 1:
             who = f"{trial.n_units:,} of the {self.fleet_size:,} units, picked at random,"
-            rest = f", while the rest stay on {self.current.in_words(unit)}"
+            rest = f", while the rest have {self.current.in_words(unit)}"
         worth = number(float(f"{self.net_value:.2g}"))
         return (
             f"For {span(trial.duration, unit)}, put {who} on {trial.policy.in_words(unit)}{rest}. "

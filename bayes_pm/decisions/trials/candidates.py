@@ -6,7 +6,14 @@ import math
 
 import numpy as np
 
-from bayes_pm.decisions.policies import FirstOf, Periodic, PeriodicReplacement, Plan, Policy
+from bayes_pm.decisions.policies import (
+    FirstOf,
+    Periodic,
+    PeriodicReplacement,
+    Plan,
+    Policy,
+    ReplaceAtAge,
+)
 from bayes_pm.decisions.search.decision import Decision
 from bayes_pm.decisions.search.settings import example_of
 
@@ -65,7 +72,7 @@ def _with_periodic_pm(decision: Decision, current: Policy) -> Policy:
     periodic = Periodic(problem.life, pm_type=kinds[0])
     if (age := current.plan().replace_at) == math.inf:
         return periodic
-    return FirstOf(periodic, PeriodicReplacement(age, 1))
+    return FirstOf(periodic, ReplaceAtAge(age))
 
 
 def policies_to_try(decision: Decision, current: Policy) -> dict[float, Policy]:

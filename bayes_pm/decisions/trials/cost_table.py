@@ -14,7 +14,7 @@ from bayes_pm.decisions.pricing import beliefs
 from bayes_pm.decisions.pricing.problem import MAX_DRAWS, Problem
 from bayes_pm.decisions.search.decision import Decision
 from bayes_pm.decisions.search.smoothing import smoothed
-from bayes_pm.display import percent, plural
+from bayes_pm.display import plural
 from bayes_pm.errors import InputError
 from bayes_pm.parallel import child_seed
 from bayes_pm.process.steady_state.long_run import NoLongRunRate
@@ -159,7 +159,7 @@ def _warnings(endless: int, cut_short: np.ndarray) -> tuple[str, ...]:
         )
     if cut_short.any():
         found.append(
-            f"Under {percent(float(cut_short.mean()))} of draws, failures run away at some "
+            f"Under {cut_short.sum():,} of {len(cut_short):,} draws, failures run away at some "
             "setting. Those costs count only as far as they were followed, so the value is rough. "
             "Shorten the horizon, or replace earlier."
         )
@@ -187,7 +187,9 @@ def _wide_problem(decision: Decision, seed: int, most_draws: int) -> Problem:
 def _shortlist(decision: Decision) -> list[Policy]:
     """The decision's policy, and the few on its grid that best serve the draws it does not suit."""
     grid = decision._cost_grid
-    losses = grid.losses.mean(axis=0)
+    # The grid ends with doing no PM, which a list of values or a fixed setting may not allow.
+    free = all(value is None for _, value in decision.template.settings().values())
+    losses = grid.losses.mean(axis=0)[: None if free else -1]
     finite = np.isfinite(losses).all(axis=1)
     picks = [int(np.where(finite, losses.mean(axis=1), np.inf).argmin())]
     reached, gained = losses[picks[0]], 0.0

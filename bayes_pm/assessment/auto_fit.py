@@ -13,8 +13,8 @@ from bayes_pm.assessment.candidates import Candidates, wear_of
 from bayes_pm.assessment.comparison import EMPTY_ROW, description, rank
 from bayes_pm.assessment.loo import check_budget
 from bayes_pm.assessment.ranking import Ranking
-from bayes_pm.assessment.screening import Screen, Screened
-from bayes_pm.assessment.signs import signs
+from bayes_pm.assessment.screening import ROUGH_DRAWS, Screen, Screened
+from bayes_pm.assessment.signs import pm_removes_nothing, signs
 from bayes_pm.assessment.vetting import objection
 from bayes_pm.display import plural
 from bayes_pm.errors import InputError, warn
@@ -28,7 +28,7 @@ from bayes_pm.process.terms.in_logs import calendar_of
 
 _WINDOW = 5.0  # in log evidence: a model further behind the best is not sampled
 _WORK, _FEWEST, _MOST = 10_000, 2, 16  # intervals times the models that are sampled for their rank
-_ROUGH_DRAWS, _WIDENING = 1024, 1.3
+_WIDENING = 1.3
 _SWING_BY_CHANCE = 0.01
 _SMALL_LOG = 100  # failures, below which NUTS is quick and the normal approximation poor
 # One run of NUTS at most, for the models that the approximation does not suit.
@@ -39,8 +39,7 @@ _SAMPLER |= {"max_treedepth": 7, "adaptive": True}
 def _features(candidates: Candidates) -> list[Callable[[ModelSpec], object]]:
     """What could change a decision: whether PM does anything, whether CM does, and each term."""
     terms = [lambda m, n=name: getattr(m.process.terms, n) for name in candidates.choices]
-    actions = [lambda m, k=k: m.process.effects[k].does_nothing for k in (1, 0)]
-    return [*actions, *terms]
+    return [pm_removes_nothing, lambda m: m.process.effects[0].does_nothing, *terms]
 
 
 def _contenders(candidates: Candidates, screen: Screen) -> tuple[list[Screened], dict[Model, str]]:
@@ -49,7 +48,7 @@ def _contenders(candidates: Candidates, screen: Screen) -> tuple[list[Screened],
 
     def is_sound(screened: Screened) -> bool:
         if screened.model not in objections:
-            rough = screen.rough_fit(screened, _ROUGH_DRAWS, _WIDENING)
+            rough = screen.rough_fit(screened, ROUGH_DRAWS, _WIDENING)
             objections[screened.model] = objection(rough, screen.seed)
         return not objections[screened.model]
 
@@ -60,12 +59,19 @@ def _contenders(candidates: Candidates, screen: Screen) -> tuple[list[Screened],
             "or fit models of your choice with compare."
         )
     near = [screened for screened in possible if screened.evidence > best.evidence - _WINDOW]
+    room = int(np.clip(_WORK // len(screen.log.intervals), _FEWEST, _MOST))
+    if "hidden_wear" in candidates.choices:
+        # It decides what a longer interval costs, so each structure is tried with it and without.
+        leaders = {wear_of(screened.model): screened.model for screened in reversed(near)}
+        for wear in list(dict.fromkeys(wear_of(screened.model) for screened in near))[:room]:
+            screen.best_of(candidates.with_hidden_wear(leaders[wear], on) for on in (False, True))
+        near = [s for s in screen.ranked if s.evidence > best.evidence - _WINDOW]
     # One for each structure of wear, so that variants of a single one do not fill the places.
     by_wear: dict[object, Screened] = {}
-    room = int(np.clip(_WORK // len(screen.log.intervals), _FEWEST, _MOST))
     for screened in near:
-        if len(by_wear) < room and wear_of(screened.model) not in by_wear and is_sound(screened):
-            by_wear[wear_of(screened.model)] = screened
+        key = wear_of(screened.model), screened.model.process.terms.hidden_wear
+        if len(by_wear) < room and key not in by_wear and is_sound(screened):
+            by_wear[key] = screened
     chosen = list(by_wear.values())
     for feature in _features(candidates):
         for side in (True, False):

@@ -93,6 +93,18 @@ def _pool(workers: int) -> AbstractContextManager[Any]:
     return ProcessPoolExecutor(workers, get_context("spawn")) if workers > 1 else nullcontext()
 
 
+def _check_plant(output: Path, fleet_size: int | None) -> None:
+    from bayes_pm.reporting.plant_page import classes_folder
+
+    if fleet_size is not None:
+        raise InputError("Each class has a size of its own, from its log. Leave out --fleet-size.")
+    if classes_folder(output).is_file():
+        raise InputError(
+            f"{classes_folder(output)} is a file, but the classes' reports need a folder of that "
+            "name. Choose another --output."
+        )
+
+
 def _command_line() -> str:
     return shlex.join(["bayes-pm", *sys.argv[1:]])
 
@@ -107,6 +119,21 @@ def report(
     cost_finding: Annotated[float, typer.Option(help="Cost of a defect that a PM finds.")] = 0.0,
     horizon: Annotated[float | None, typer.Option(help="Count costs over this time.")] = None,
     discount: Annotated[float, typer.Option(help="Continuous rate per time unit.")] = 0.0,
+    min_saving: Annotated[
+        float, typer.Option(help="The least share of today's cost that a change must save.")
+    ] = 0.05,
+    min_probability: Annotated[
+        float, typer.Option(help="How likely a change must be to save something.")
+    ] = 0.9,
+    remaining_life: Annotated[
+        float | None, typer.Option(help="How long the fleet has left to gain from a trial.")
+    ] = None,
+    fleet_size: Annotated[
+        int | None, typer.Option(min=1, help="Units in the fleet. By default, those in service.")
+    ] = None,
+    audit: Annotated[
+        bool, typer.Option(help="Test the advice by refitting. It takes time.")
+    ] = True,
     model: Annotated[
         list[str] | None,
         typer.Option(help="A TOML file or bundled name, to use as it is. Repeat for more."),
@@ -132,12 +159,19 @@ def report(
     quiet: Quiet = False,
     **reading: Any,
 ) -> None:
-    """Choose models, find the cheapest policy, and write one HTML page."""
+    """Choose models, say whether to change the PM, and write one HTML page."""
+    from bayes_pm.arguments import check_positive
+    from bayes_pm.decisions.advice.judgement import Thresholds
     from bayes_pm.decisions.pricing.objective import Objective
     from bayes_pm.parallel import resolve_seed
+    from bayes_pm.reporting.plant import report_plant
 
     _check_output(output)
+    # Checked here too, so that a slip shows before the fits and not once for each class.
     Objective(horizon=horizon, discount=discount)
+    Thresholds(min_saving, min_probability)
+    if remaining_life is not None:
+        check_positive("--remaining-life", remaining_life)
     costs, seed = (
         bpm.Costs(cost_cm, cost_pm, cost_replace, finding=cost_finding),
         resolve_seed(seed),
@@ -150,6 +184,11 @@ def report(
     question: dict[str, Any] = {
         "horizon": horizon,
         "discount": discount,
+        "min_saving": min_saving,
+        "min_probability": min_probability,
+        "remaining_life": remaining_life,
+        "fleet_size": fleet_size,
+        "audit": audit,
         "title": title or f"Maintenance report: {Path(log).name}",
         "command": _command_line(),
         "random_seed": seed,
@@ -161,14 +200,7 @@ def report(
         source, options = sources.one_source(log, choice, reading, target, seed, quiet)
         _deliver(bpm.report(source, costs, **options, **question), output, export)
     else:
-        from bayes_pm.reporting.plant import report_plant
-        from bayes_pm.reporting.plant_page import classes_folder
-
-        if classes_folder(output).is_file():
-            raise InputError(
-                f"{classes_folder(output)} is a file, but the classes' reports need a folder of "
-                "that name. Choose another --output."
-            )
+        _check_plant(output, fleet_size)
         logs, options = sources.class_sources(log, by, choice, reading, seed)
         with _pool(workers) as executor:
             plant = report_plant(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -13,7 +13,8 @@ from urllib.parse import quote
 import jinja2
 import pandas as pd
 
-from bayes_pm.decisions.pricing.beliefs import Belief, time_unit_of
+from bayes_pm.decisions.advice.verdict import CANNOT_TELL, CHANGE, KEEP, Verdict, in_words
+from bayes_pm.decisions.pricing.beliefs import Belief
 from bayes_pm.display import Displayable, number, plural, quoted
 from bayes_pm.errors import InputError
 from bayes_pm.reporting.class_files import file_stems, make_folder
@@ -30,7 +31,7 @@ _EMPTY_ROW: dict[str, Any] = {
 _YEARLY = "a year"
 
 
-def row_of(verdict: Any, belief: Belief) -> dict[str, Any]:
+def row_of(verdict: Verdict, belief: Belief) -> dict[str, Any]:
     """Return a class's row of the table."""
     log = belief.log
     in_reach, period = verdict.for_fleet(verdict.saving_in_reach)
@@ -39,17 +40,33 @@ def row_of(verdict: Any, belief: Belief) -> dict[str, Any]:
         "saving_in_reach": in_reach,
         "saving": verdict.for_fleet(verdict.saving)[0],
         "period": period,
+        "span": (verdict.period[0], verdict.time_unit),
         "units": verdict.n_units,
-        "policy": verdict.policy.in_words(time_unit_of(belief)) if verdict.policy else "",
+        "policy": in_words(verdict.policy, verdict.time_unit),
     }
     if log is not None:
         row |= {"failures": log.n_cm, "pms": log.n_pm, "doubts": "\n".join(log.account.doubts)}
     return row
 
 
+def _over_one_period(rows: Iterable[dict[str, Any]]) -> None:
+    """Restate the savings of logs in one time unit over the longest period that any uses."""
+    alike: dict[str | None, list[tuple[float, dict[str, Any]]]] = {}
+    for row in rows:
+        length, time_unit = row.pop("span", (math.nan, None))
+        if row["period"] not in ("", _YEARLY):
+            alike.setdefault(time_unit, []).append((length, row))
+    for group in alike.values():
+        longest, words = max((length, row["period"]) for length, row in group)
+        for length, row in group:
+            row |= {name: row[name] * longest / length for name in ("saving_in_reach", "saving")}
+            row["period"] = words
+
+
 def ranked(rows: Mapping[str, Mapping[str, Any]]) -> pd.DataFrame:
     """Order by the saving in reach. Savings over different periods cannot be compared."""
     whole = {name: _EMPTY_ROW | dict(row) for name, row in rows.items()}
+    _over_one_period(whole.values())
 
     def place(name: str) -> tuple[Any, ...]:
         row = whole[name]
@@ -95,7 +112,7 @@ class Plant(Displayable):
     def _summary(self) -> list[str]:
         table = self.table
         change, keep, unsure = (
-            table[table["action"] == action] for action in ("change", "keep", "cannot tell")
+            table[table["action"] == action] for action in (CHANGE, KEEP, CANNOT_TELL)
         )
         lines = ["No class has a change that its log supports."]
         if not self.pages:

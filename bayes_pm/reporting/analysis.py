@@ -13,15 +13,22 @@ from bayes_pm.assessment import checks
 from bayes_pm.assessment.quality import Quality, quality
 from bayes_pm.assessment.ranking import Ranking
 from bayes_pm.decisions import policies
+from bayes_pm.decisions.advice.audit import Audit, audit
+from bayes_pm.decisions.advice.judgement import Case, Thresholds
+from bayes_pm.decisions.advice.pm_effect import PMEffect, pm_effect
+from bayes_pm.decisions.advice.verdict import Verdict
 from bayes_pm.decisions.forecast.futures import forecast
 from bayes_pm.decisions.forecast.tables import Forecast
 from bayes_pm.decisions.pricing import beliefs
 from bayes_pm.decisions.pricing.caveats import extrapolation_warnings
 from bayes_pm.decisions.pricing.costs import Costs
+from bayes_pm.decisions.pricing.current_state import in_service
 from bayes_pm.decisions.pricing.objective import Objective
 from bayes_pm.decisions.pricing.problem import Problem
 from bayes_pm.decisions.search.alternatives import Alternative
 from bayes_pm.decisions.search.decision import Decision, decide
+from bayes_pm.decisions.trials.advice import BestTrial
+from bayes_pm.decisions.trials.choosing import best_trial_for
 from bayes_pm.display import span
 from bayes_pm.errors import InputError
 from bayes_pm.events.intervals import FIRST_PM, REPLACE
@@ -67,6 +74,10 @@ class Analysis:
     policy: policies.Policy | None
     objective: Objective
     seed: int
+    thresholds: Thresholds = field(default_factory=Thresholds)
+    fleet_size: int | None = None
+    remaining_life: float | None = None
+    audited: bool = True
     notes: list[str] = field(default_factory=list)
     _repeated: list[str] = field(default_factory=list)
 
@@ -137,9 +148,8 @@ class Analysis:
 
     @cached_property
     def quality_fit(self) -> Fit:
-        """The best model that estimates the quality of an action, where the others assume it."""
-        ranked = self.belief.fits.values() if isinstance(self.belief, Ranking) else None
-        fits = list(ranked or (fit for _, fit in self.fits.values()))
+        """The heaviest model that estimates the quality of an action, where others assume it."""
+        fits = [fit for weight, fit in self.fits.values() if weight > 0]
 
         def estimated(fit: Fit) -> int:
             free = fit.structure.free
@@ -156,13 +166,44 @@ class Analysis:
         return checks.run(self.leader, random_seed=self.seed)
 
     @cached_property
+    def pm_effect(self) -> PMEffect:
+        return pm_effect(self.belief, self.seed)
+
+    @cached_property
+    def _case(self) -> Case:
+        return Case(self.decision, self.thresholds)
+
+    @cached_property
+    def audit(self) -> Audit:
+        case, problem = self._case, self.decision.small_problem
+        return audit(problem, case.proposal, case.today, self.attempt("pm_effect"))
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        fitted = self.leader.method != "prior"
+        checks = self.attempt("checks") if fitted else None
+        found = self.attempt("audit") if self.audited else None
+        size = self.fleet_size or (1 if self.log is None else len(in_service(self.log)))
+        return self._case.verdict(checks.status if checks else "", found, size)
+
+    @cached_property
+    def trial(self) -> BestTrial:
+        """The trial worth most, over the horizon or the log's longest life if no other is given."""
+        life = self.remaining_life or self.decision.problem.objective.horizon
+        if life is None and self.log is None:
+            raise InputError("With no log, a trial needs the fleet's size and remaining life.")
+        life = life or longest_life(self.log)  # type: ignore[arg-type]
+        return best_trial_for(self.decision, self.verdict.n_units, life, self.verdict.policy)
+
+    @cached_property
     def forecast(self) -> Forecast:
-        """The fleet under the recommended policy, for about two of its intervals."""
+        """The fleet under the verdict's policy, for about two of its intervals."""
         assert self.log is not None
-        plan = self.decision.problem.plan_of(self.decision.policy)
+        policy = self.verdict.policy
+        plan = self.decision.problem.plan_of(policy)
         horizon = min(2 * plan.period, plan.replace_at, longest_life(self.log) / 2)
         horizon = float(f"{horizon:.2g}")
-        return forecast(self.belief, self.decision.policy, horizon=horizon, random_seed=self.seed)
+        return forecast(self.belief, policy, horizon=horizon, random_seed=self.seed)
 
     def _decided_again(self, **changes: Any) -> dict[str, Any]:
         """What would be best under other assumptions, and the regret of not switching to it."""

@@ -32,12 +32,16 @@ class Text:
 
     lines: Sequence[str]
     style: str = "plain"
+    heading: str = ""
     block: ClassVar[str] = "text"
 
 
 @dataclass(frozen=True)
 class Table:
-    """A table; ``name`` is the stem of its exported files. The page shows only ``columns``."""
+    """A table; ``name`` is the stem of its exported files. The page shows only ``columns``.
+
+    With ``fold``, the screen shows those words until they are opened. Print shows everything.
+    """
 
     name: str
     caption: str
@@ -45,6 +49,7 @@ class Table:
     columns: Mapping[str, str] | None = None
     most_rows: int = _MOST_ROWS
     decimals: Mapping[str, int] = field(default_factory=dict)
+    fold: str = ""
     block: ClassVar[str] = "table"
 
     @cached_property
@@ -83,11 +88,12 @@ def _any_script(figure: Figure) -> Iterator[None]:
 
 @dataclass(frozen=True)
 class Picture:
-    """A figure; ``name`` is the stem of its exported files."""
+    """A figure; ``name`` is the stem of its exported files. ``fold`` is as for `Table`."""
 
     name: str
     caption: str
     figure: Figure
+    fold: str = ""
     block: ClassVar[str] = "picture"
 
     @cached_property

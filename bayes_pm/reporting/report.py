@@ -11,9 +11,12 @@ from typing import Any
 from rich.console import Console
 from rich.progress import track
 
+from bayes_pm.arguments import check_counts, check_positive
 from bayes_pm.assessment.auto_fit import auto_fit
 from bayes_pm.assessment.comparison import compare
 from bayes_pm.assessment.ranking import Ranking
+from bayes_pm.decisions.advice.judgement import Thresholds
+from bayes_pm.decisions.advice.verdict import CANNOT_TELL
 from bayes_pm.decisions.policies import Policy
 from bayes_pm.decisions.pricing.beliefs import check_belief
 from bayes_pm.decisions.pricing.costs import Costs
@@ -24,10 +27,11 @@ from bayes_pm.events.log import EventLog
 from bayes_pm.inference.fits.fit import Fit
 from bayes_pm.inference.model import Model
 from bayes_pm.parallel import Seed, resolve_seed
-from bayes_pm.reporting import sections
+from bayes_pm.reporting import advice_sections, sections
 from bayes_pm.reporting.analysis import Analysis
 from bayes_pm.reporting.document import Block, Report, Text
 from bayes_pm.reporting.findings import of_findings
+from bayes_pm.reporting.first_page import first_page, without_remedies
 
 type Writers = dict[str, Callable[[], Iterable[Block]]]
 
@@ -48,18 +52,26 @@ def _written(
         written[heading] = []
         try:
             for block in write():
-                if isinstance(block, Text) and block.style != "answer":
+                if isinstance(block, Text):
                     block = replace(block, lines=[brief(line) for line in block.lines])
                 written[heading].append(block)
         except InputError as error:
             written[heading].append(Text([f"This could not be done: {error}"]))
-    return written
+    return {heading: blocks for heading, blocks in written.items() if blocks}
 
 
 def _of_analysis(analysis: Analysis, call: str | None) -> tuple[Writers, Callable[[], Any]]:
     decision, log = analysis.decision, analysis.log
+
+    def wants_trial() -> bool:
+        return analysis.verdict.action == CANNOT_TELL
+
     writers: Writers = {
-        "Recommendation": lambda: sections.recommendation(analysis),
+        "Recommendation": lambda: first_page(analysis),
+        "Least expected cost": lambda: advice_sections.grounds(analysis),
+        "What a PM does": lambda: advice_sections.pm_effect(analysis),
+        "Audit": lambda: advice_sections.audit(analysis),
+        "Trial": lambda: advice_sections.trial(analysis) if wants_trial() else (),
         "Data": lambda: sections.data(log),  # type: ignore[arg-type]
         "Models": lambda: sections.models(analysis),
         "Quality of CM and PM": lambda: sections.quality(analysis),
@@ -75,9 +87,21 @@ def _of_analysis(analysis: Analysis, call: str | None) -> tuple[Writers, Callabl
     if log is None:
         for heading in ("Data", "Fitted intensity", "Outlook", "Checks"):
             del writers[heading]
+    if log is None or not log.n_pm:
+        del writers["What a PM does"]
+    if not analysis.audited or analysis.leader.method == "prior":
+        del writers["Audit"]
 
     def results() -> dict[str, Any]:
-        parts = ("decision", "quality", "checks", "forecast", "by_model", "by_cost")
+        parts: tuple[str, ...] = (
+            "decision",
+            "quality",
+            "checks",
+            "forecast",
+            "by_model",
+            "by_cost",
+        )
+        parts += ("verdict", "pm_effect", "audit", "trial")
         belief = "ranking" if isinstance(analysis.belief, Ranking) else "fit"
         return {belief: analysis.belief} | {
             n: vars(analysis)[n] for n in parts if n in vars(analysis)
@@ -95,6 +119,11 @@ def report(
     standard: bool = False,
     horizon: float | None = None,
     discount: float = 0.0,
+    min_saving: float = 0.05,
+    min_probability: float = 0.9,
+    fleet_size: int | None = None,
+    remaining_life: float | None = None,
+    audit: bool = True,
     title: str | None = None,
     command: str | None = None,
     executor: Executor | None = None,
@@ -120,6 +149,17 @@ def report(
     horizon, discount
         As for `evaluate`. If the default policy has no long-run rate, the horizon is the longest
         life in the log, and the report says so.
+    min_saving, min_probability : float
+        A change is advised only if it is expected to save this share of today's cost, and is this
+        likely to save something.
+    fleet_size : int, optional
+        For the fleet's costs, and for a trial. By default, the log's units in service.
+    remaining_life : float, optional
+        How long the fleet has left to gain from a trial. By default the horizon, or else the
+        longest life in the log.
+    audit : bool
+        Test the advice by a backtest, by PM on random dates, and with each term on and off.
+        Without that, a model that fails its checks can support no change.
     title : str, optional
     command : str, optional
         How the report was made, to be quoted in its methods.
@@ -129,6 +169,7 @@ def report(
     Returns
     -------
     Report
+        Its ``results["verdict"]`` says whether to change, keep today's practice, or run a trial.
 
     Examples
     --------
@@ -151,16 +192,32 @@ def report(
                 Objective(horizon=horizon, discount=discount),
                 resolve_seed(random_seed),
             )
+            thresholds = Thresholds(min_saving, min_probability)
+            if fleet_size is not None:
+                check_counts(fleet_size=fleet_size)
+            if remaining_life is not None:
+                check_positive("remaining_life", remaining_life)
             if isinstance(source, EventLog):
                 learn = (
                     auto_fit if models is None and not standard else partial(compare, models=models)
                 )
                 source = learn(source, executor=executor, random_seed=seed, progressbar=progressbar)
             check_belief(source)
-            analysis = Analysis(source, costs, policy, objective, seed)
+            analysis = Analysis(
+                source,
+                costs,
+                policy,
+                objective,
+                seed,
+                thresholds,
+                fleet_size,
+                remaining_life,
+                audit,
+            )
             (writers, results), brief = _of_analysis(analysis, command), analysis.brief
         written = _written(writers, brief, progressbar)
     log = source.fit.log if isinstance(source, Findings) else source.log
     if log is not None and log.account.doubts:
-        next(iter(written.values())).insert(0, Text(log.account.doubts, "doubts"))
+        doubts = Text(without_remedies(log.account.doubts), "doubts")  # those are under Data
+        next(iter(written.values())).insert(0, doubts)
     return Report(title or "Maintenance report", written, results())

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from importlib.metadata import version
 from typing import Any
 
@@ -14,7 +15,7 @@ from bayes_pm.assessment.checks.results import FAILS
 from bayes_pm.assessment.ranking import Ranking
 from bayes_pm.decisions import sensitivity
 from bayes_pm.decisions.search.decision import Decision
-from bayes_pm.display import listed, number, plural, rate_in_words, span
+from bayes_pm.display import number, plural, rate_in_words, span
 from bayes_pm.events.log import EventLog
 from bayes_pm.inference.fits.fit import Fit
 from bayes_pm.process.process import Process
@@ -23,7 +24,7 @@ from bayes_pm.reporting.document import Block, Picture, Table, Text
 from bayes_pm.reporting.exports import figure_of
 
 _STACK = ("pymc", "pytensor", "nutpie", "arviz", "numba", "numpy")
-_LARGE_REGRET = 10.0  # per cent
+_LEADING = 6  # models in view
 _RANKING_COLUMNS = {
     "model": "Model (CM/PM/baseline)",
     "": "Model (CM/PM/baseline)",
@@ -38,7 +39,7 @@ _RANKING_COLUMNS = {
 _REGRET_COLUMNS = {
     "best_policy": "Would choose",
     "cost_rate": "Its cost rate",
-    "recommended_cost_rate": "Cost rate of the recommendation",
+    "recommended_cost_rate": "Cost rate of the average's choice",
     "regret_percent": "Regret, %",
     "extrapolates": "Far outside the log",
 }
@@ -69,67 +70,18 @@ def _quality_in_words(fit: Fit) -> str:
         )
     if not parts:
         return f"The model {fit.model.label} assumes what CM and PM do, and does not estimate it."
-    return f"Under {fit.model.label}, {'; '.join(parts)}. The ranges are 90% intervals."
-
-
-def opening(decision: Decision) -> list[Block]:
-    answer, cost, *comparisons = decision.sentences()
-    return [Text([answer, cost], "answer"), Text(comparisons)]
-
-
-def recommendation(analysis: Analysis) -> Iterator[Block]:
-    decision, belief = analysis.decision, analysis.belief
-    yield from opening(decision)
-    lines = [_quality_in_words(analysis.quality_fit)]
-    if isinstance(belief, Ranking):
-        lines.append(belief.verdict.splitlines()[0])
-    if len(belief.components) > 1:
-        lines[-1] += f" The recommendation averages {len(belief.components)} models."
-    if isinstance(belief, Ranking) and belief.signs:
-        yield Text(["What the log shows:"])
-        yield Text(belief.signs, "list")
-    yield Text(lines)
-
-    caveats = [*analysis.notes, *getattr(belief, "doubts", ())]
-    has_findings = any(fit.model.process.terms.findings for _, fit in belief.components)
-    if has_findings and analysis.costs.priors()["finding"].support[1] == 0:
-        caveats.append(
-            "Repairs that a PM finds are taken to be within the PM's price. If they cost more, "
-            "give the cost of a finding."
-        )
-    if (checks := analysis.attempt("checks")) and checks.status == FAILS:
-        caveats.append(
-            f"The checks are of {analysis.leader.model.label}. {checks.verdict} The costs and "
-            "their intervals may be wrong."
-        )
-    caveats += [warning for warning in decision.warnings if warning not in belief.warnings]
-    if (quality := analysis.attempt("quality")) and quality.unidentified:
-        names = listed(quality.unidentified, len(quality.unidentified))
-        caveats.append(f"The log says little about {names}: what is reported is mostly the prior.")
-    if len(belief.components) > 1 and "regret_percent" in analysis.by_model:
-        worst = analysis.by_model.sort_values("regret_percent", ascending=False).iloc[0]
-        if worst["regret_percent"] > _LARGE_REGRET:
-            caveats.append(
-                f"The leading models disagree. If {worst['model']} is right, the recommendation "
-                f"costs {number(worst['regret_percent'], 2)}% more than it need."
-                + " That model's own choice, though, lies far outside the log."
-                * bool(worst["extrapolates"])
-            )
-    if belief.warnings:
-        caveats.append(f"Fitting gave {plural(len(belief.warnings), 'warning')}: see Diagnostics.")
-    caveats.append(
-        "The log is a record, not an experiment. If PM went to units that differed in ways that it "
-        "does not show, the effect of PM is misjudged."
-        if analysis.leader.method != "prior"
-        else "No data went into this: it is what the priors imply."
-    )
-    yield Text(caveats, "caveats")
+    text = f"Under {fit.model.label}, {'; '.join(parts)}. The ranges are 90% intervals."
+    rising = (process.baseline.rising or {}).items()
+    if any(np.median(fit.draws[name]) < least for name, least in rising if name in fit.draws):
+        text += " This model's hazard falls with age, so taking age off brings more failures."
+    return text
 
 
 def data(log: EventLog) -> Iterator[Block]:
     headline, *account = log.describe().splitlines()
     yield Text([headline])
-    yield Text(account[len(log.account.doubts) :], "list")  # the doubts open the report
+    yield Text(log.account.doubts, "doubts")
+    yield Text(account[len(log.account.doubts) :], "list")
     yield picture("timeline", "Failures and PMs in the log.", log)
 
 
@@ -140,7 +92,6 @@ def models(analysis: Analysis) -> Iterator[Block]:
         yield Text([f"The models were given, not compared: {', '.join(weights)}."])
         return
     yield Text(ranking.verdict.splitlines())
-    yield picture("ranking", "How well each model predicts what it has not seen.", ranking)
     table = ranking.table
     notes = [
         (row.failure and f"failed: {row.failure}")
@@ -155,7 +106,16 @@ def models(analysis: Analysis) -> Iterator[Block]:
     scores = dict.fromkeys(("elpd_loo", "elpd_diff", "se_diff", "elpd_waic", "aicc"), 1)
     caption = "LOO and WAIC are log predictive densities (higher is better); lower AICc is better."
     decimals = scores | {"weight": 2}
-    yield Table("ranking", caption, table.assign(note=notes), _RANKING_COLUMNS, decimals=decimals)
+    whole = Table("ranking", caption, table.assign(note=notes), _RANKING_COLUMNS, decimals=decimals)
+    plot = picture("ranking", "How well each model predicts what it has not seen.", ranking)
+    if len(table) <= _LEADING:
+        yield from (whole, plot)
+        return
+    leading = whole.frame[table["weight"] > 0].nlargest(_LEADING, "weight")
+    caption = f"The models with the most weight, {leading['weight'].sum():.0%} in all. {caption}"
+    yield replace(whole, name="leading_models", caption=caption, frame=leading)
+    yield replace(whole, fold=f"All {len(table)} models")
+    yield replace(plot, fold="Their scores, as a picture")
 
 
 def quality(analysis: Analysis) -> Iterator[Block]:
@@ -164,8 +124,8 @@ def quality(analysis: Analysis) -> Iterator[Block]:
     if len(analysis.fits) > 1:
         lines.append(
             "Each model measures quality in its own way, so these figures are from one: the "
-            "best-scoring of those that estimate it. rho is the share removed (0 useless, 1 best); "
-            "theta is a factor (1 neutral, above 1 worse)."
+            "heaviest of those that estimate it. rho is the share removed, and theta a factor on "
+            "the rate of failure."
         )
     yield Text(lines)
     yield picture("quality", f"Prior and posterior under {fit.model.label}.", fit)
@@ -241,10 +201,11 @@ def priors(fits: Mapping[str, Fit]) -> Iterator[Block]:
     ]
     table = pd.DataFrame(rows, columns=["parameter", "prior", "source"])
     table = table.groupby(list(table), sort=False).size().rename("models").reset_index()
+    table = table.sort_values("parameter", ignore_index=True)
     caption = (
         "Priors, in the log's time unit. Defaults are weak, and take their scale from the log."
     )
-    yield Table("priors", caption, table.sort_values("parameter", ignore_index=True))
+    yield Table("priors", caption, table, fold="Every prior" * (len(fits) > 1))
 
 
 def diagnostics(analysis: Analysis) -> Iterator[Block]:
@@ -277,7 +238,7 @@ def checks(analysis: Analysis) -> Iterator[Block]:
 
 
 def robustness(analysis: Analysis) -> Iterator[Block]:
-    yield Text(["Regret is how much more the recommendation costs than the best for that case."])
+    yield Text(["Regret is how much more the average's choice costs than the best for that case."])
     if len(analysis.belief.components) > 1:
         columns = {"model": "Model", "weight": "Weight"} | _REGRET_COLUMNS
         caption = "What each leading model alone would choose."

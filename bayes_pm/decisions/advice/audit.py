@@ -87,7 +87,7 @@ class Audit(Displayable):
                 "With the PM dates redrawn at random, a PM seems to avoid "
                 f"{'; '.join(x.in_words() for x in self.placebo)} failures, against "
                 f"{self.failures_avoided.in_words()} on the real dates."
-                + " So the model takes something else for an effect of PM."
+                + " So the benefit comes from the prior, or from something other than PM."
                 * self.fooled
             )
         if self.variants is not None:
@@ -116,7 +116,7 @@ class Audit(Displayable):
 
 
 def _raw_probability(problem: Problem, change: Option, today: Option) -> float:
-    """Price both intervals as if each PM began the same run, with the failures that were counted."""
+    """Price both intervals as if each PM began the same run, by the failures counted."""
     intervals, prices = np.array([change.interval, today.interval]), problem.cost_values
     if not np.isfinite(intervals).all() or "pm" not in prices:
         raise InputError("It needs a single type of PM, at a set interval, in both policies.")
@@ -165,7 +165,7 @@ def audit(
     return Audit(
         attempt("backtest", forecasts),
         attempt("placebo", redraws),
-        effect and effect.failures_avoided,
+        None if effect is None else effect.failures_avoided,
         attempt(
             "variants",
             lambda: variants(approximable(fit.model, log), problem, *(x.policy for x in pair())),

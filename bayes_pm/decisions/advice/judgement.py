@@ -143,7 +143,7 @@ class Case:
         if self._room < least and fits != FAILS:
             return (
                 KEEP,
-                f"Even with perfect knowledge, the saving to expect is under {number(100 * least)}%.",
+                f"Even perfect knowledge would save less than {number(100 * least)}%.",
             )
         if change is not None and change.saving > 0 and change.saving_share >= least:
             return CANNOT_TELL, (

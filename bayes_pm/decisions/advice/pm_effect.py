@@ -160,4 +160,4 @@ def pm_effect(belief: beliefs.Belief, seed: int) -> PMEffect:
         {"from": edges[:-1], "to": edges[1:]} | {name: x[2:] for name, x in counted.items()}
     ).join(pd.DataFrame(binned, columns=["rate", "rate_low", "rate_high"]))
     avoided, table = failures_avoided(belief, seed), table[table["exposure"] > 0]
-    return PMEffect(avoided, before, after, *raw[:2], table, interval, window, log.time_unit)
+    return PMEffect(avoided, before, after, raw[0], raw[1], table, interval, window, log.time_unit)

@@ -92,9 +92,7 @@ class Verdict(Plottable):
                 return []
             low, high = proposal.cost_interval
             spread = f" ({self._amount(low)} to {self._amount(high)})" * (low < high)
-            return [
-                f"That policy would cost {self._amount(proposal.cost_rate)}{spread} {when} for {fleet}."
-            ]
+            return [f"It would cost {self._amount(proposal.cost_rate)}{spread} {when} for {fleet}."]
         lines = [
             f"Today's practice costs about {self._amount(today.cost_rate)} {when} for {fleet}."
         ]

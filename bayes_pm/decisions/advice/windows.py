@@ -42,7 +42,7 @@ class Windows:
 
 @dataclass(frozen=True, eq=False)
 class Runs:
-    """For each interval: its run between PMs, when in that it begins, and how the run is bounded."""
+    """For each interval: its run between PMs, when in that it begins, and what bounds the run."""
 
     intervals: Intervals
     run: Integers

@@ -238,7 +238,7 @@ def decide(
 
 
 def _hesitation(decision: Decision) -> list[str]:
-    """Say so if the choice is not likely to be cheaper than the practice that a fitted log shows."""
+    """Say so if the choice is not likely to be cheaper than a fitted log's practice."""
     problem = decision.small_problem
     fit, plain = leading_fit(problem.belief), problem.objective.aim_in_words()
     learnt = fit.method != "prior" and fit.log is not None and fit.log.n_pm > 0

@@ -62,8 +62,6 @@ def plot_options(verdict: Verdict, ax: Axes) -> Axes:
         ax.plot([low, high], [row, row], color="white", linewidth=3.5, solid_capstyle="butt")
         ax.plot([low, high], [row, row], color="black", linewidth=1.3, marker="|")
     label_rows(ax, [_label(verdict, option) for option in options], fontsize="large")
-    for label, option in zip(ax.get_yticklabels(), options, strict=True):
-        label.set_fontweight("bold" if option.policy == verdict.policy else "normal")
     ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
     ax.locator_params("x", nbins=5)
     whose = "one unit" if verdict.n_units == 1 else "the fleet"

@@ -1,0 +1,101 @@
+"""A report's first page, for the planner: no model's name, no code, and costs for the fleet."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+
+from bayes_pm.decisions.advice.verdict import CHANGE, KEEP
+from bayes_pm.display import plural, span
+from bayes_pm.errors import InputError
+from bayes_pm.reporting.analysis import Analysis
+from bayes_pm.reporting.document import Block, Picture, Text
+from bayes_pm.reporting.exports import figure_of
+
+_CODE = re.compile(r"\w=|\w_\w|\w\(")
+_SENTENCE_END = re.compile(r"(?<=[.?!])\s+(?=[A-Z])")
+_PICTURE_SIZE = (6.0, 2.9)  # small, so that its text can still be read on a phone
+
+
+def without_remedies(messages: Sequence[str]) -> list[str]:
+    """Keep each message's cause, and drop the sentences after it that name an option or call."""
+    kept = []
+    for message in messages:
+        cause, *rest = _SENTENCE_END.split(message)
+        kept.append(" ".join([cause, *(part for part in rest if not _CODE.search(part))]))
+    return kept
+
+
+def _what_the_log_shows(analysis: Analysis) -> list[str]:
+    log, (length, when) = analysis.log, analysis.verdict.period
+    if log is None:
+        return []
+    lines = [
+        f"It holds {plural(log.n_cm, 'repair')} and {plural(log.n_pm, 'PM')} (preventive "
+        f"maintenance) on {plural(log.n_units, 'unit')}."
+    ]
+    if effect := analysis.attempt("pm_effect"):
+        lines += effect.sentences(length, when)
+    return [*lines, *getattr(analysis.belief, "signs", ())]
+
+
+def _next_steps(analysis: Analysis) -> list[str]:
+    verdict = analysis.verdict
+    if verdict.action == KEEP:
+        return ["Keep logging failures and PMs, and look again if prices or conditions change."]
+    if verdict.action == CHANGE:
+        assert verdict.proposal is not None
+        wait = "a year or so"
+        if verdict.proposal.interval < math.inf:
+            wait = span(3 * verdict.proposal.interval, verdict.time_unit)
+        return [
+            "Make the change. If you can, leave a few units, picked at random, as they are, so "
+            f"that the log will show the difference. Look again after {wait}."
+        ]
+    try:
+        trial = analysis.trial
+    except InputError:
+        return ["Keep logging failures and PMs. The analyst's part says why no trial is proposed."]
+    return [trial.in_words()]
+
+
+def _limits(analysis: Analysis) -> list[str]:
+    verdict, belief = analysis.verdict, analysis.belief
+    lines = [*verdict.rests_on, *analysis.notes, *without_remedies(getattr(belief, "doubts", ()))]
+    has_findings = any(fit.model.process.terms.findings for _, fit in belief.components)
+    if has_findings and analysis.costs.priors()["finding"].support[1] == 0:
+        lines.append(
+            "Repairs that a PM finds are taken to be within the PM's price. If they cost more, "
+            "give the cost of a finding."
+        )
+    problem = analysis.decision.problem
+    if verdict.today and (life := problem.plan_of(verdict.today.policy).replace_at) < math.inf:
+        lines.append(
+            "Today's practice is priced as if units were replaced at the best age for it, "
+            f"{span(float(f'{life:.2g}'), verdict.time_unit)}."
+        )
+    if analysis.leader.method != "prior":
+        lines.append(
+            "The log is a record, not an experiment. If PM went to units that differed in ways "
+            "that it does not show, the effect of PM is misjudged."
+        )
+    return lines
+
+
+def first_page(analysis: Analysis) -> Iterator[Block]:
+    verdict = analysis.verdict
+    lines = [verdict.headline, verdict.reason, " ".join(verdict.on_money()), *verdict.on_room()]
+    yield Text([line for line in lines if line], "answer")
+    if any(math.isfinite(option.cost_rate) for option in verdict.options):
+        period = analysis.decision.problem.objective.period_in_words(verdict.time_unit)
+        caption = (
+            f"The cost of failures and maintenance together, averaged {period}, in the money of "
+            "the prices given. Every range on this page has a 90% chance of holding the truth."
+        )
+        figure = figure_of(verdict)
+        figure.set_size_inches(_PICTURE_SIZE)
+        yield Picture("options", caption, figure)
+    yield Text(_what_the_log_shows(analysis), "list", "What the log shows")
+    yield Text(_limits(analysis), "caveats")
+    yield Text(_next_steps(analysis), "next", "What to do next")

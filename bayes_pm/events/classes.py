@@ -1,6 +1,7 @@
 """Read a file as one log for each class of asset, so that a fault in one spares the others."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -42,11 +43,20 @@ def _names(classes: pd.Series, by: str) -> list[str]:
     return names
 
 
-def _read(source: Source, options: Mapping[str, Any], where: Mapping[str, Any]) -> Any:
+def _read(
+    source: Source, options: Mapping[str, Any], where: Mapping[str, Any]
+) -> EventLog | InputError:
+    given = options.get("where") or {}
     try:
-        return read_log(source, **{**options, "where": {**(options.get("where") or {}), **where}})
+        log = read_log(source, **{**options, "where": {**given, **where}})
     except InputError as error:
         return error
+    # The account would credit the choice to a where= that the user never gave.
+    lines = log.account.ignored
+    for column in where.keys() - given.keys():
+        asked = f" by their {column!r}, as where= asks."
+        lines = tuple(line.replace(asked, ", which are not of this class.") for line in lines)
+    return replace(log, account=replace(log.account, ignored=lines))
 
 
 def _set_aside(logs: Logs, name: str, reason: str) -> None:
@@ -132,11 +142,11 @@ def read_classes(source: Source, by: str, options: Mapping[str, Any]) -> tuple[L
     unclassed = units[~units.isin(pairs["unit"])]
     if named := natural_order(set(unclassed) - {""}):
         reason = f"{by!r} is not given for {plural(len(named), 'unit')}: {quoted(named)}."
-        _set_aside(logs, "(no class)", f"{reason} They count in no class. Fill it in.")
+        _set_aside(logs, "(no class)", f"{reason} No class counts those events. Fill it in.")
     if len(mixed):
         reason = f"{by!r} has several values for {plural(len(mixed), 'unit')}: {quoted(mixed)}."
-        _set_aside(logs, "(several classes)", f"{reason} They count in no class. Give each one.")
+        _set_aside(logs, "(several classes)", f"{reason} No class counts those events. Correct it.")
     if nameless := int((unclassed == "").sum()):
         reason = f"No unit is named in {plural(nameless, 'row')}."
-        _set_aside(logs, "(no unit)", f"{reason} They count in no class. Name the unit.")
+        _set_aside(logs, "(no unit)", f"{reason} No class counts those events. Name the unit.")
     return logs, []

@@ -28,6 +28,7 @@ def test_a_fault_spoils_only_its_own_class(classes):
     logs, notes = classes(ORDERS + "D,belt,soon,CM\n")
     assert contents(logs) == {"fan": (["C"], 2), "pump": (["A", "B"], 2)}
     assert "ine 7" in str(logs["belt"])
+    assert "not of this class" in logs["fan"].describe()
     assert not notes
 
 

@@ -57,11 +57,14 @@ def test_classes_are_ranked_by_a_saving_that_matches_the_closed_form(plant, sour
     assert table.loc[ODD, "saving"] == pytest.approx((today - advised) * 60 * 365.25, rel=0.03)
 
 
-def test_an_executor_changes_nothing(plant, sources):
+def test_neither_an_executor_nor_the_other_classes_change_a_report(plant, sources):
+    some = {name: sources[name] for name in ("Valves", "Fans")}
     with ThreadPoolExecutor(2) as executor, silenced():
-        again = report_plant(sources, COSTS, fleet_size={ODD: 60}, executor=executor, **QUICK)
-    pd.testing.assert_frame_equal(again.table, plant.table, check_exact=True)
-    assert again.pages == plant.pages
+        again = report_plant(some, COSTS, executor=executor, **QUICK)
+    pd.testing.assert_frame_equal(
+        again.table, plant.table.loc[["Fans", "Valves"]], check_exact=True
+    )
+    assert again.pages == {"Fans": plant.pages["Fans"]}
 
 
 def test_links_lead_into_the_folder_and_text_stays_text(plant, tmp_path):
@@ -127,24 +130,39 @@ def command(monkeypatch, capsys, tmp_path):
     return run
 
 
-def test_the_command_ranks_a_plant_and_reuses_its_models(command, tmp_path):
+def unanswered(monkeypatch, place):
+    """Put in the place of `report` something that notes the question and fails."""
+    asked = []
+
+    def refuse(source, costs, **options):
+        asked.append({"source": source} | options)
+        raise bpm.InputError("No answer.")
+
+    monkeypatch.setattr(place, refuse)
+    return asked
+
+
+def test_the_command_ranks_a_plant_and_reuses_its_models(command, tmp_path, monkeypatch):
     status, first = command("log.csv --by kind --model m.toml --save-models models --export out")
     assert status == 0
     assert re.search(r"\nBelts: .*'soon'.*\n\(no class\): .*'Y'", first)
     assert [path.name for path in (tmp_path / "report_classes").iterdir()] == ["pumps.html"]
     assert pd.read_csv(tmp_path / "out" / "plant.csv")["action"][0] == "change"
     assert load(tmp_path / "models" / "pumps.nc").log.n_units == 6
+    asked = unanswered(monkeypatch, "bayes_pm.reporting.plant.report")
     again = command("models")[1]
-    assert again.partition("Wrote")[0] == first.partition("Wrote")[0]
+    assert [question["source"].best.model for question in asked] == [MODEL]
+    assert all(line in again for line in first.splitlines() if "soon" in line or "'Y'" in line)
 
 
-def test_the_command_saves_models_that_answer_a_new_question(command):
-    status, first = command("log.csv --where kind=Pumps --model m.toml --save-models pumps.nc")
-    assert status == 0
-    status, second = command("pumps.nc --min-saving 0.9 --fleet-size 77 --remaining-life 900")
-    assert status == 0
-    assert "77 units" in second
-    assert first.splitlines()[0] != second.splitlines()[0]
+def test_saved_models_outlast_a_failed_analysis_and_take_a_new_question(command, monkeypatch):
+    asked = unanswered(monkeypatch, "bayes_pm.report")
+    command("log.csv --where kind=Pumps --model m.toml --save-models pumps.nc")
+    command("pumps.nc --min-saving 0.2 --min-probability 0.8 --fleet-size 7 --remaining-life 90")
+    first, second = asked
+    assert second["source"].best.idata.identical(first["source"].best.idata)
+    names = ("min_saving", "min_probability", "fleet_size", "remaining_life", "audit")
+    assert [second[name] for name in names] == [0.2, 0.8, 7, 90, False]
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@
 import re
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from functools import wraps
 from urllib.parse import unquote
 
 import pandas as pd
@@ -134,6 +135,7 @@ def unanswered(monkeypatch, place):
     """Put in the place of `report` something that notes the question and fails."""
     asked = []
 
+    @wraps(bpm.report)
     def refuse(source, costs, **options):
         asked.append({"source": source} | options)
         raise bpm.InputError("No answer.")
@@ -163,6 +165,9 @@ def test_saved_models_outlast_a_failed_analysis_and_take_a_new_question(command,
     assert second["source"].best.idata.identical(first["source"].best.idata)
     names = ("min_saving", "min_probability", "fleet_size", "remaining_life", "audit")
     assert [second[name] for name in names] == [0.2, 0.8, 7, 90, False]
+    first["source"].best.save("one.fit")
+    command("one.fit")
+    assert asked[-1]["source"].model == MODEL
 
 
 @pytest.mark.parametrize(

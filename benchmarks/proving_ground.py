@@ -1,7 +1,7 @@
 """The true regret of the default report's advice, on simulated fleets mostly outside our models.
 
 Each log comes from `fleets.py`, which also prices the advised policy and the best one. Regret is
-how much more the first costs than the second.
+how much more the first costs than the second. The verdict is held against the logged practice.
 
     python benchmarks/proving_ground.py --workers 2
 """
@@ -22,9 +22,11 @@ import numpy as np
 import pandas as pd
 
 import bayes_pm as bpm
+from bayes_pm.decisions.pricing.objective import Objective
+from bayes_pm.reporting.analysis import Analysis
 
 COSTS = bpm.Costs(cm=fleets.FAILURE_COST, pm=fleets.PM_COST)
-TOLERABLE_REGRET = 0.2
+TOLERABLE_REGRET, LARGE_SAVING = 0.2, 0.15
 REVEALABLE, UNREVEALABLE, FILES = "Revealable kinds", "Unrevealable kinds", "Files"
 
 
@@ -43,6 +45,10 @@ class Advice:
     interval: float = math.nan
     cost: float = math.nan
     cost_interval: tuple[float, float] = (math.nan, math.nan)
+    action: str = ""
+    today: float = math.nan
+    adopted: float = math.nan
+    reason: str = ""
     error: str | None = None
 
 
@@ -53,25 +59,33 @@ class Score:
     true_cost: float = math.nan
     regret: float = math.inf
     held: bool = False
+    changed: bool = False
+    saved: float = 0.0  # truly, by the verdict, as a share of today's cost
+    could_save: float = math.nan
 
 
 def advise(source, seed, standard):
-    """The decision that `report` makes, without the rest of its page."""
+    """The decision and the verdict that `report` makes, without the rest of its page."""
     started = time.perf_counter()
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", bpm.BayesPMWarning)
             learn = bpm.compare if standard else bpm.auto_fit
             belief = learn(bpm.read_log(source), random_seed=seed, progressbar=False)
-            decision = bpm.optimize(
-                belief, bpm.policies.Periodic(), COSTS, horizon=fleets.HORIZON, random_seed=seed
-            )
+            analysis = Analysis(belief, COSTS, None, Objective(horizon=fleets.HORIZON), seed)
+            decision, verdict = analysis.decision, analysis.verdict
     except Exception as error:  # whatever the cause, the user is left with no advice
         return Advice(time.perf_counter() - started, error=f"{type(error).__name__}: {error}")
-    idle = isinstance(decision.policy, bpm.policies.NoPM)
-    interval = fleets.NO_PM if idle else float(decision.policy.interval)
-    low, high = map(float, decision.cost_interval)
-    return Advice(time.perf_counter() - started, interval, float(decision.cost_rate), (low, high))
+    return Advice(
+        time.perf_counter() - started,
+        decision.policy.interval,
+        decision.cost_rate,
+        decision.cost_interval,
+        verdict.action,
+        verdict.today.interval,
+        verdict.policy.interval,
+        verdict.reason,
+    )
 
 
 def advised(trials, standard, workers):
@@ -96,7 +110,9 @@ def score(machine, advice):
     cost = fleets.true_cost(machine, advice.interval)
     regret = max(cost / fleets.true_best(machine)[1] - 1, 0)  # below zero it is only noise
     low, high = advice.cost_interval
-    return Score(cost, regret, low <= cost <= high)
+    today, adopted = (fleets.true_cost(machine, x) for x in (advice.today, advice.adopted))
+    savings = 1 - adopted / today, 1 - fleets.true_best(machine)[1] / today
+    return Score(cost, regret, low <= cost <= high, advice.action == "change", *savings)
 
 
 def row(*cells):
@@ -123,12 +139,20 @@ def trial_row(trial, advice, result):
             "miss" if advice.error else f"{result.regret:.1%}",
             "yes" if result.held else "no",
         )
-    return row(trial.name, trial.seed, *claim, *truth, f"{advice.seconds:.0f}")
+    verdict = f"{advice.action}: {advice.reason}"
+    if advice.action == "change":
+        verdict = (
+            f"change, from {fleets.in_words(advice.today)} to {fleets.in_words(advice.adopted)}"
+        )
+    saved = "" if result is None else f"{result.saved:.0%} of {result.could_save:.0%}"
+    return row(trial.name, trial.seed, *claim, *truth, verdict, saved, f"{advice.seconds:.0f}")
 
 
 def summary_row(group, scores):
     regrets = np.array([result.regret for result in scores])
     answered = regrets[np.isfinite(regrets)]
+    changed = [result for result in scores if result.changed]
+    worthwhile = [result for result in scores if result.could_save >= LARGE_SAVING]
     ninetieth = np.quantile(regrets, 0.9, method="inverted_cdf")
     return row(
         group,
@@ -138,6 +162,8 @@ def summary_row(group, scores):
         f"{ninetieth:.1%}" if np.isfinite(ninetieth) else "miss",
         f"{np.mean(regrets <= TOLERABLE_REGRET):.0%}",
         f"{np.mean([result.held for result in scores]):.0%}",
+        f"{sum(result.saved < 0 for result in changed)} of {len(changed)}",
+        f"{sum(result.changed for result in worthwhile)} of {len(worthwhile)}",
     )
 
 
@@ -187,7 +213,20 @@ def main():
     method = "the 28 standard models" if options.standard else "`auto_fit`"
     print(f"Simulated fleets, advised by {method}. Intervals are in days and costs per day.\n")
     claims = "Advised interval", "Claimed cost (90%)"
-    print(header("Kind", "Seed", *claims, "True cost", "True best", "Regret", "Held", "Seconds"))
+    print(
+        header(
+            "Kind",
+            "Seed",
+            *claims,
+            "True cost",
+            "True best",
+            "Regret",
+            "Held",
+            "Verdict",
+            "Truly saved",
+            "Seconds",
+        )
+    )
     scores = {REVEALABLE: [], UNREVEALABLE: [], FILES: []}
     for trial, advice in advised(trials, options.standard, options.workers):
         result = score(trial.machine, advice) if trial.machine else None
@@ -196,7 +235,18 @@ def main():
         print(trial_row(trial, advice, result), flush=True)
 
     regrets = "Mean regret", "90th percentile", f"At most {TOLERABLE_REGRET:.0%}"
-    print("\n" + header("Group", "Logs", "Failed", *regrets, "Coverage"))
+    print(
+        "\n"
+        + header(
+            "Group",
+            "Logs",
+            "Failed",
+            *regrets,
+            "Coverage",
+            "Changes that lose",
+            f"Changed, where {LARGE_SAVING:.0%} could be saved",
+        )
+    )
     for group, results in scores.items():
         if results:
             print(summary_row(group, results))

@@ -1,6 +1,7 @@
 """Choose, fit and weigh the models that a log calls for."""
 
-from collections.abc import Callable, Mapping, Sequence
+import math
+from collections.abc import Callable, Collection, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any
@@ -9,12 +10,12 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from bayes_pm.assessment.candidates import Candidates, wear_of
-from bayes_pm.assessment.comparison import EMPTY_ROW, description, rank
+from bayes_pm.assessment.candidates import Candidates, Wear, wear_of
+from bayes_pm.assessment.comparison import EMPTY_ROW, Lead, description, rank
 from bayes_pm.assessment.loo import check_budget
 from bayes_pm.assessment.ranking import Ranking
 from bayes_pm.assessment.screening import ROUGH_DRAWS, Screen, Screened
-from bayes_pm.assessment.signs import pm_removes_nothing, signs
+from bayes_pm.assessment.signs import CLEAR, pm_removes_nothing, signs
 from bayes_pm.assessment.vetting import objection
 from bayes_pm.display import plural
 from bayes_pm.errors import InputError, warn
@@ -26,7 +27,9 @@ from bayes_pm.inference.spec.model_spec import ModelSpec
 from bayes_pm.parallel import Seed, resolve_seed
 from bayes_pm.process.terms.in_logs import calendar_of
 
-_WINDOW = 5.0  # in log evidence: a model further behind the best is not sampled
+# Evidence assumes that one of the models is true. None is, so it is taken at half its logarithm.
+_TEMPERING = 0.5
+_WINDOW = 8.0  # in log evidence: a model further behind the best is not sampled
 _WORK, _FEWEST, _MOST = 10_000, 2, 16  # intervals times the models that are sampled for their rank
 _WIDENING = 1.3
 _SWING_BY_CHANCE = 0.01
@@ -40,6 +43,10 @@ def _features(candidates: Candidates) -> list[Callable[[ModelSpec], object]]:
     """What could change a decision: whether PM does anything, whether CM does, and each term."""
     terms = [lambda m, n=name: getattr(m.process.terms, n) for name in candidates.choices]
     return [pm_removes_nothing, lambda m: m.process.effects[0].does_nothing, *terms]
+
+
+def _structure_of(screened: Screened) -> tuple[Wear, bool]:
+    return wear_of(screened.model), screened.model.process.terms.hidden_wear
 
 
 def _contenders(candidates: Candidates, screen: Screen) -> tuple[list[Screened], dict[Model, str]]:
@@ -69,16 +76,39 @@ def _contenders(candidates: Candidates, screen: Screen) -> tuple[list[Screened],
     # One for each structure of wear, so that variants of a single one do not fill the places.
     by_wear: dict[object, Screened] = {}
     for screened in near:
-        key = wear_of(screened.model), screened.model.process.terms.hidden_wear
+        key = _structure_of(screened)
         if len(by_wear) < room and key not in by_wear and is_sound(screened):
             by_wear[key] = screened
     chosen = list(by_wear.values())
+    near = [s for s in near if s.evidence > best.evidence - CLEAR]  # what is not ruled out
     for feature in _features(candidates):
         for side in (True, False):
             if not any(bool(feature(screened.model)) == side for screened in chosen):
                 others = (s for s in near if bool(feature(s.model)) == side and is_sound(s))
                 chosen += [other] if (other := next(others, None)) else []
     return chosen, {model: reason for model, reason in objections.items() if reason}
+
+
+def _odds(contenders: list[Screened], screen: Screen, objections: Collection[Model]) -> list[float]:
+    """Share the belief by evidence, so that hidden wear keeps the share that it has over all.
+
+    Only some models are sampled, and which of them find room must not decide that share.
+    """
+    best = max(screened.evidence for screened in contenders)
+
+    def odds(screened: Screened) -> float:
+        return math.exp(_TEMPERING * min(screened.evidence - best, 0))
+
+    leaders = {_structure_of(s): s for s in reversed(screen.ranked) if s.model not in objections}
+    paired = [s for (wear, on), s in leaders.items() if (wear, not on) in leaders]
+    factors = {}
+    for side in (False, True):
+        whole, sampled = (
+            sum(odds(s) for s in some if _structure_of(s)[1] == side)
+            for some in (paired, contenders)
+        )
+        factors[side] = whole / sampled if whole and sampled else 1.0
+    return [odds(screened) * factors[_structure_of(screened)[1]] for screened in contenders]
 
 
 def _shows_swing(screen: Screen, best: Screened) -> bool:
@@ -172,11 +202,14 @@ def auto_fit(
     models = [screened.model for screened in contenders]
     if _shows_swing(screen, contenders[0]):
         models = [model.replace(swing=True) for model in models]
-    evidence = np.array([screened.evidence for screened in contenders])
-    odds: dict[ModelSpec, float] = dict(zip(models, np.exp(evidence - evidence.max()), strict=True))
+    odds = _odds(contenders, screen, objections)
+    leads: dict[ModelSpec, Lead] = {
+        model: Lead(own, screened.values)
+        for model, own, screened in zip(models, odds, contenders, strict=True)
+    }
     if log.n_cm >= _SMALL_LOG:
         fit_options, max_refits = _SAMPLER | fit_options, max_refits or 0
-    ranking = rank(log, models, "auto", max_refits, seed, fit_options, executor, progressbar, odds)
+    ranking = rank(log, models, "auto", max_refits, seed, fit_options, executor, progressbar, leads)
     rows = {
         model.label: EMPTY_ROW | description(model) | {"by": ranking.by, "objection": reason}
         for model, reason in objections.items()

@@ -58,6 +58,13 @@ EMPTY_ROW = {
 }
 
 
+class Lead(NamedTuple):
+    """What screening found of a model: its odds against the others, and its posterior's mode."""
+
+    odds: float
+    values: Mapping[str, float]
+
+
 class _Task(NamedTuple):
     candidate: Model | Fit
     log: EventLog
@@ -65,6 +72,7 @@ class _Task(NamedTuple):
     max_refits: int | None
     seed: int
     fit_options: dict[str, Any]
+    lead: Lead | None
 
 
 class _Scored(NamedTuple):
@@ -115,7 +123,7 @@ def _score(task: _Task) -> _Scored:
         fit = replace(candidate)  # the caller's fit should not keep what is cached here
     else:
         structure = Structure(candidate, task.log)
-        search = Search.of(LogPosterior(structure))
+        search = Search.of(LogPosterior(structure), near=task.lead.values if task.lead else None)
         # Among so many models, one often misses the R-hat limit narrowly.
         options = _sampler_defaults(structure, task.log) | {"lengthen": not task.fit_options}
         options |= task.fit_options
@@ -158,10 +166,10 @@ def rank(
     fit_options: dict[str, Any],
     executor: Executor | None,
     progressbar: bool,
-    odds: Mapping[ModelSpec, float] | None = None,
+    leads: Mapping[ModelSpec, Lead] | None = None,
 ) -> Ranking:
     """Do the work of `compare`, with the warnings kept in the result but not issued."""
-    by = resolve_by(log, by)
+    by, leads = resolve_by(log, by), leads or {}
     candidates = labelled(models, (Model, Fit))
     ready = {label: fit for label, fit in candidates.items() if isinstance(fit, Fit)}
     for fit in ready.values():
@@ -170,7 +178,15 @@ def rank(
     refuse_other_events(log, [model_of(candidate) for candidate in candidates.values()])
 
     tasks = [
-        _Task(candidate, log, by, max_refits, child_seed(seed, k), fit_options)
+        _Task(
+            candidate,
+            log,
+            by,
+            max_refits,
+            child_seed(seed, k),
+            fit_options,
+            leads.get(model_of(candidate)),
+        )
         for k, candidate in enumerate(candidates.values())
     ]
     outcomes = run_tasks(
@@ -195,7 +211,7 @@ def rank(
 
     elpd = {label: score.pointwise["elpd_loo"].to_numpy() for label, score in scores.items()}
     order = sorted(scores, key=lambda label: -scores[label].elpd_loo)
-    stacked = stack(fits, elpd, odds)
+    stacked = stack(fits, elpd, {model: lead.odds for model, lead in leads.items()})
     for label in order:
         rows[label] |= _against_leader(elpd[label], elpd[order[0]]) | stacked.loc[label].to_dict()
     labels = [*order, *(label for label in rows if label not in fits)]

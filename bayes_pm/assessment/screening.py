@@ -1,11 +1,13 @@
 """Weigh many models cheaply, by a normal approximation at each one's posterior mode."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import NamedTuple, cast
 
 import numpy as np
 import xarray as xr
 
+from bayes_pm.arrays import Floats
 from bayes_pm.errors import InputError
 from bayes_pm.events.log import EventLog
 from bayes_pm.inference.climbing import climb
@@ -57,20 +59,31 @@ class Screen:
         """Weigh these models, if that is not done, and return the best of them."""
         return max(map(self._screened, models), key=lambda screened: screened.evidence)
 
+    def _starts(self, target: LogPosterior) -> list[Floats]:
+        """Start where the same wear peaked under other terms; or at the best so far, and afar."""
+        structure, size = target.structure, len(target.tables)
+        process, known = structure.model.process, [s for s in self.ranked if s.mode]
+        kin = [s for s in known if replace(s.model.process, terms=process.terms) == process]
+        starts = []
+        for values in (screened.values for screened in (kin or known)[:1]):
+            scores = [
+                np.interp(values[name], table, SCORES) if name in values else 0.0
+                for name, table in zip(structure.parameters, target.tables, strict=True)
+            ]
+            starts.append(np.clip(scores, -_WITHIN, _WITHIN) * structure.is_free)
+        draws = normal_scores(_STARTS, size, np.random.default_rng(self.seed))
+        draws = np.vstack([*starts, np.zeros(size), draws])
+        heights = target.log_densities(draws)
+        if kin and heights.argmax() == 0:
+            return starts
+        return [*starts, draws[len(starts) + heights[len(starts) :].argmax()]]
+
     def _screened(self, model: Model) -> Screened:
         if model not in self._found:
             target = LogPosterior(Structure(model, self.log))
-            names, size = list(target.structure.parameters), len(target.tables)
-            draws = normal_scores(_STARTS, size, np.random.default_rng(self.seed))
-            draws = np.vstack([np.zeros(size), draws])
-            starts = [draws[np.argmax(target.log_densities(draws))]]
-            for known in (screened.values for screened in self.ranked[:1]):
-                scores = [
-                    np.interp(known[name], table, SCORES) if name in known else 0.0
-                    for name, table in zip(names, target.tables, strict=True)
-                ]
-                starts.append(np.clip(scores, -_WITHIN, _WITHIN) * target.structure.is_free)
-            climbs = [climb(target.log_density_and_gradient, start) for start in starts]
+            names = list(target.structure.parameters)
+            starts = self._starts(target)
+            climbs = [climb(target.log_density_and_gradient, x, rough=True) for x in starts]
             height, top = max(climbs, key=lambda summit: summit[0])
             mode = Mode(top, height, np.nan_to_num(target.precision(top)))
             values = dict(zip(names, quantiles_and_slopes(target.tables, top)[0], strict=True))

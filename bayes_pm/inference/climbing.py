@@ -9,8 +9,13 @@ from bayes_pm.arrays import Floats
 from bayes_pm.parallel import serial_linear_algebra
 
 
-def climb(function: Any, start: Floats, bounds: Any = None) -> tuple[float, Floats]:
-    """Maximise a function that returns value and gradient, and may fall off cliffs to −inf."""
+def climb(
+    function: Any, start: Floats, bounds: Any = None, rough: bool = False
+) -> tuple[float, Floats]:
+    """Maximise a function that returns value and gradient, and may fall off cliffs to −inf.
+
+    A ``rough`` climb finds the height to about a hundredth.
+    """
     ceiling = function(start)[0]
 
     def depth(x: Floats) -> tuple[float, Floats]:
@@ -22,7 +27,12 @@ def climb(function: Any, start: Floats, bounds: Any = None) -> tuple[float, Floa
     if not np.isfinite(ceiling):
         return -np.inf, start
     with np.errstate(all="ignore"), serial_linear_algebra():
-        options = {"ftol": 1e-13, "gtol": 1e-4, "maxiter": 300}
+        options = {
+            "ftol": 1e-13,
+            "gtol": 0.03 if rough else 1e-4,
+            "maxiter": 300,
+            "maxcor": 20 if rough else 10,
+        }
         result = optimize.minimize(
             depth, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
         )

@@ -254,11 +254,22 @@ class LikelihoodSurface:
                 break
         return summit
 
-    def search(self, box: Floats, rng: np.random.Generator) -> list[Summit]:
+    def _from_near(self, near: Mapping[str, float], other: Floats, box: Floats) -> list[Summit]:
+        values = np.array([near.get(name, np.nan) for name in self.names])
+        with np.errstate(all="ignore"):
+            point = np.where(self._logged, np.log(values), values * self._sizes)
+        starts = np.where(np.isnan(point), other, point), other
+        best, second = sorted((self.ascend(x, box) for x in starts), key=lambda s: -s.height)
+        return [self.polish(best, box), second]
+
+    def search(
+        self, box: Floats, rng: np.random.Generator, near: Mapping[str, float] | None = None
+    ) -> list[Summit]:
         """Return the summits found within a box, the highest first.
 
         Climbs begin at the best of many scattered points, and then from the best summit with each
         rho moved to each of its bounds. Small logs have the most summits and get the most climbs.
+        Given values ``near`` the posterior's mode, with τ as the unit of time, two climbs will do.
         """
         if not self.names:
             return [self.ascend(np.empty(0), box)]
@@ -266,6 +277,8 @@ class LikelihoodSurface:
         starts = self._starts(16 if large else 128, box, rng)
         heights = self.heights(starts)
         ranked = starts[[k for k in np.argsort(-heights) if np.isfinite(heights[k])]]
+        if near and len(ranked) and self._failures > _FEW_FAILURES:
+            return self._from_near(near, ranked[0], box)
         least, most = (2, 4) if large else (3, 12) if self._failures > _FEW_FAILURES else (12, 24)
         summits = [self.ascend(start, box) for start in ranked[:least]]
         if summits and not np.ptp([summit.height for summit in summits]) < _SAME_HEIGHT:
@@ -297,11 +310,16 @@ class Search(NamedTuple):
 
     @classmethod
     def of(
-        cls, target: LogPosterior, bounds: Mapping[str, Any] | None = None, seed: int = 0
+        cls,
+        target: LogPosterior,
+        bounds: Mapping[str, Any] | None = None,
+        seed: int = 0,
+        near: Mapping[str, float] | None = None,
     ) -> "Search":
         """Search a target's likelihood. With no failure, or no possible value, it has no summit."""
         surface = LikelihoodSurface(target, bounds or {})
-        found = surface.search(surface.box, np.random.default_rng(seed)) if target.failures else []
+        rng = np.random.default_rng(seed)
+        found = surface.search(surface.box, rng, near) if target.failures else []
         return cls(surface, [summit for summit in found if np.isfinite(summit.height)])
 
     def distinct(self) -> list[Summit]:

@@ -18,7 +18,7 @@ from bayes_pm.inference.samplers.modes import Mode, with_mass
 from bayes_pm.inference.samplers.periods import StandardisedPeriods
 from bayes_pm.inference.samplers.sample import Sample
 
-_ROUNDS, _EACH = 20, 1500
+_ROUNDS, _EACH = 50, 600
 _DEGREES = 8
 _WANTED, _LEAST = 500, 150  # effective draws
 _MOST_K = 0.7
@@ -61,19 +61,21 @@ class AdaptiveImportance:
             for mode in self._modes
         ]
         used: list[Any] = []
-        points, heights = np.empty((0, target.size)), np.empty(0)
+        points, heights, proposed = np.empty((0, target.size)), np.empty(0), np.empty(0)
         for _ in range(_ROUNDS):
-            each = _EACH // len(parts)
+            each = max(_EACH // len(parts), 2)
             fresh = np.vstack([part.rvs(each, self._rng).reshape(each, -1) for part in parts])
-            used, points = used + parts, np.vstack([points, fresh])
+            points = np.vstack([points, fresh])
             heights = np.r_[heights, (periods or target).log_densities(fresh)]
             # Every point is weighed against all proposals so far, so that none is wasted.
-            proposals = np.array([part.logpdf(points) for part in used])
-            log_weights, k = smooth(heights - special.logsumexp(proposals, axis=0))
+            earlier = [np.full(len(fresh), -np.inf), *(part.logpdf(fresh) for part in used)]
+            latest, used = np.array([part.logpdf(points) for part in parts]), used + parts
+            proposed = np.logaddexp.reduce([np.r_[proposed, np.logaddexp.reduce(earlier)], *latest])
+            log_weights, k = smooth(heights - proposed)
             weights, effective = np.exp(log_weights), effective_draws(log_weights)
             if effective >= _WANTED and k <= _MOST_K:
                 break
-            shares = special.softmax(proposals[-len(parts) :], axis=0) * weights
+            shares = special.softmax(latest, axis=0) * weights
             parts = [self._refitted(p, points, w) for p, w in zip(parts, shares, strict=True)]
         if not (effective >= _LEAST and k <= _MOST_K):
             return Attempt(None, f"its Pareto k is {k:.2f}, with {effective:.0f} effective draws")

@@ -3,6 +3,7 @@ from .assessment.auto_fit import auto_fit as auto_fit
 from .assessment.averaging import average as average
 from .assessment.calibration import calibrate as calibrate
 from .assessment.comparison import compare as compare
+from .assessment.loading import load as load
 from .assessment.loo import loo as loo
 from .assessment.quality import quality as quality
 from .assessment.standard import standard_models as standard_models
@@ -27,7 +28,6 @@ from .inference import elicit as elicit
 from .inference.elicit import between as between
 from .inference.fits.batch import fit_each as fit_each
 from .inference.fits.fit import Fit as Fit
-from .inference.loading import load as load
 from .inference.model import Model as Model
 from .inference.priors.variation import by_group as by_group
 from .inference.priors.variation import per_action as per_action
@@ -37,6 +37,7 @@ from .process.effects.effect import Effect as Effect
 from .process.parameter import Parameter as Parameter
 from .process.steady_state.stationary import StationaryRegime as StationaryRegime
 from .reporting.exports import export as export
+from .reporting.plant import report_plant as report_plant
 from .reporting.plots import plot as plot
 from .reporting.report import report as report
 

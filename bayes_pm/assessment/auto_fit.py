@@ -29,6 +29,7 @@ from bayes_pm.process.terms.in_logs import calendar_of
 
 # Evidence assumes that one of the models is true. None is, so it is taken at half its logarithm.
 _TEMPERING = 0.5
+_ODDS_OF_HIDDEN_WEAR = 0.5  # before the log is seen
 _WINDOW = 8.0  # in log evidence: a model further behind the best is not sampled
 _WORK, _FEWEST, _MOST = 10_000, 2, 16  # intervals times the models that are sampled for their rank
 _WIDENING = 1.3
@@ -108,6 +109,7 @@ def _odds(contenders: list[Screened], screen: Screen, objections: Collection[Mod
             for some in (paired, contenders)
         )
         factors[side] = whole / sampled if whole and sampled else 1.0
+    factors[True] *= _ODDS_OF_HIDDEN_WEAR
     return [odds(screened) * factors[_structure_of(screened)[1]] for screened in contenders]
 
 

@@ -16,6 +16,7 @@ from bayes_pm.events.intervals import CM
 from bayes_pm.inference.fits.fit import Fit
 from bayes_pm.inference.fits.population import new_units
 from bayes_pm.inference.model import Model
+from bayes_pm.inference.spec.time_units import common_unit
 from bayes_pm.parallel import Seed, resolve_seed
 from bayes_pm.process.kernels.setup import RUNAWAY
 from bayes_pm.process.simulation import Schedule, Simulation, planned_dates
@@ -159,4 +160,4 @@ def playback(
         {"expert": list(results), "time": times},
         {"random_seed": seed},
     )
-    return Playback(dataset, interval, None if log is None else log.time_unit, ci_prob)
+    return Playback(dataset, interval, common_unit(log, [model.time_unit]), ci_prob)

@@ -8,9 +8,11 @@ from scipy import optimize
 from bayes_pm.arrays import Floats
 from bayes_pm.parallel import serial_linear_algebra
 
+_NEARBY_STEPS = 20  # more would only crawl along a kink
+
 
 def climb(
-    function: Any, start: Floats, bounds: Any = None, rough: bool = False
+    function: Any, start: Floats, bounds: Any = None, rough: bool = False, most_steps: int = 300
 ) -> tuple[float, Floats]:
     """Maximise a function that returns value and gradient, and may fall off cliffs to −inf.
 
@@ -30,10 +32,22 @@ def climb(
         options = {
             "ftol": 1e-13,
             "gtol": 0.03 if rough else 1e-4,
-            "maxiter": 300,
+            "maxiter": most_steps,
             "maxcor": 20 if rough else 10,
         }
         result = optimize.minimize(
             depth, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
         )
     return function(result.x)[0], result.x
+
+
+def climb_nearby(function: Any, centre: Floats, spread: Floats) -> tuple[float, Floats]:
+    """`climb` a function that is like one with this peak, in units that make the peak round."""
+    root = np.linalg.cholesky(spread)
+
+    def whitened(x: Floats) -> tuple[float, Floats]:
+        value, gradient = function(centre + root @ x)
+        return value, gradient @ root
+
+    height, top = climb(whitened, np.zeros(len(centre)), rough=True, most_steps=_NEARBY_STEPS)
+    return height, centre + root @ top

@@ -35,6 +35,14 @@ def _what_the_log_shows(analysis: Analysis) -> list[str]:
         f"It holds {plural(log.n_cm, 'repair')} and {plural(log.n_pm, 'PM')} (preventive "
         f"maintenance) on {plural(log.n_units, 'unit')}."
     ]
+    prices = analysis.decision.problem.cost_values
+    if log.exposure and "pm" in prices and not analysis.costs.priors()["downtime"].support[1]:
+        failures = analysis.leader.structure.intervals.failed.sum()
+        spent = failures * prices["cm"].mean() + log.n_pm * prices["pm"].mean()
+        lines[0] += (
+            f" At the prices given, that is {analysis.verdict.amount(spent / log.exposure)} {when} "
+            f"for {analysis.verdict.fleet}."
+        )
     if effect := analysis.attempt("pm_effect"):
         lines += effect.sentences(length, when)
     return [*lines, *getattr(analysis.belief, "signs", ())]

@@ -128,6 +128,15 @@ def test_teething_failures_do_not_hide_wear_that_the_log_shows():
     assert fleets.true_cost(kind.machine, policy.interval) < 1.2 * fleets.true_best(kind.machine)[1]
 
 
+def test_wear_that_frequent_pm_hides_is_allowed_for():
+    kind = next(kind for kind in fleets.KINDS if kind.name == "two_modes")
+    ranking = bpm.auto_fit(bpm.read_log(pd.DataFrame(kind.log(1))), **QUIET)
+    assert weight_of(ranking, lambda model: model.process.terms.hidden_wear) > 0.1
+    policy = bpm.optimize(ranking, P.Periodic(), COSTS, horizon=1460, random_seed=1).policy
+    # No PM would truly cost twenty times the best.
+    assert fleets.true_cost(kind.machine, policy.interval) < 1.5 * fleets.true_best(kind.machine)[1]
+
+
 def test_repairs_at_a_pm_are_findings_only_beyond_chance():
     found = log_of(truth(terms={"findings": True}, warning_time=40, **WEAR))
     frame = log_of(truth(**WEAR)).to_frame().assign(time=lambda f: np.ceil(f["time"] / 5) * 5)

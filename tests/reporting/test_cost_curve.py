@@ -50,7 +50,7 @@ def test_a_simulated_curve_is_smooth_and_passes_through_the_stated_costs():
         apart.cost_rate, abs=2 * apart.mc_error
     )
     assert np.count_nonzero(np.diff(np.diff(curve.mean) > 0)) == 1
-    scaled = decision._cost_grid.dataset(0.9, decision.estimate)["cost_rate"]
+    scaled = decision.cost_grid.dataset(0.9, decision.estimate)["cost_rate"]
     assert float(scaled.sel(interval=best)) == pytest.approx(decision.cost_rate)
     figure = figure_of(decision)
     assert "today: 1,500" in figure.axes[0].get_legend_handles_labels()[1]

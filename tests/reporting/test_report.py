@@ -10,6 +10,9 @@ import preliz as pz
 import pytest
 
 import bayes_pm as bpm
+from bayes_pm.decisions.pricing.objective import Objective
+from bayes_pm.reporting import sections
+from bayes_pm.reporting.analysis import Analysis
 from tests.decisions.known import known
 
 ODD_NAMES = ["<script>alert(1)</script>", "=1+1", "$x_1$", "a&b%"]
@@ -46,13 +49,47 @@ def report(log):
 
 def test_the_page_opens_with_the_answer_and_has_every_part(report, log):
     text, decision = Page(report.to_html()).text, report.results["decision"]
-    parts = [decision.policy.in_words(log.time_unit), "Before you act", "Log of 4 units", "AICc"]
+    parts = [report.results["verdict"].headline, "Before you act", "What to do next"]
+    parts += ["For the analyst", decision.sentences()[0], "random dates", "Log of 4 units", "AICc"]
     parts += ["Prior and posterior", "rate of failure", "credible band", "LogNormal", "R-hat"]
     parts += ["logs simulated", "alone would choose", "Seed: 1.", log.fingerprint]
     places = [text.index(part) for part in parts]
     assert places == sorted(places)
     assert "could not be done" not in text
     assert decision.problem.belief is report.results["ranking"]
+
+
+def test_the_first_page_has_no_code_and_prices_a_dated_log_by_the_year(log):
+    frame = log.to_frame().copy()
+    frame["time"] = pd.Timestamp("2020-01-01") + pd.to_timedelta(frame["time"], unit="D")
+    dated = bpm.read_log(frame)
+    options = {"horizon": 450, "fleet_size": 100, "min_probability": 0.999, "min_saving": 0.001}
+    result = bpm.report(
+        dated, bpm.Costs(20, 5), models=MODELS, random_seed=1, progressbar=False, **options
+    )
+    first = Page(result.to_html()).text.partition("For the analyst")[0]
+    assert not re.search(r"\w[=_(/]\w|\binf\b|\bnan\b|kijima|weibull|rho|posterior", first)
+    spent = (20 * dated.n_cm + 5 * dated.n_pm) / dated.exposure * 365.25 * 100
+    assert f"{float(f'{spent:.2g}'):,.0f} a year for a fleet of 100 units" in first
+    assert result.results["verdict"].action == "cannot tell"
+    assert result.describe().endswith(result.results["trial"].in_words())
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"min_saving": 5}, {"min_probability": -1}, {"fleet_size": 0}, {"remaining_life": 0}],
+)
+def test_a_mistaken_option_is_refused_before_any_fit(log, options):
+    with pytest.raises(bpm.InputError, match=next(iter(options))):
+        bpm.report(log, bpm.Costs(20, 5), **options)
+
+
+def test_a_falling_hazard_is_never_said_to_have_wear_removed(log):
+    priors = {"shape": 0.7, "scale": 50}
+    fit = bpm.Model(priors=priors).fit(log, method="laplace", random_seed=1)
+    analysis = Analysis(fit, bpm.Costs(20, 5), None, Objective(), 1)
+    text = next(sections.quality(analysis)).lines[0]
+    assert "wear" not in text and "taking age off brings more failures" in text
 
 
 def test_the_page_stands_alone_and_keeps_text_as_text(report):

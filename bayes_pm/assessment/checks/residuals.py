@@ -11,7 +11,7 @@ import numpy as np
 
 from bayes_pm.arrays import Floats, Integers
 from bayes_pm.assessment.checks.replicas import History, Portion
-from bayes_pm.inference.climbing import climb
+from bayes_pm.inference.climbing import climb_nearby
 from bayes_pm.inference.log_posterior import LogPosterior
 from bayes_pm.inference.mle.search import Search
 from bayes_pm.inference.samplers.modes import find_modes
@@ -106,12 +106,13 @@ class Refitter:
         self._given = partial(_HistoryPosterior, structure, units=portion.units)
         self._tables = structure.tables()
         target = self._given(portion.history, tables=structure.tables(unitless=True), unitless=True)
-        self._start = find_modes(target, Search.of(target), np.random.default_rng(seed))[0].scores
+        mode = find_modes(target, Search.of(target), np.random.default_rng(seed))[0]
+        self._peak = mode.scores, mode.spread
 
     def residuals(self, history: History) -> Residuals | None:
         """Refit, or return None if the history is impossible at the log's own mode."""
         target = self._given(history, tables=self._tables, unitless=False)
-        height, scores = climb(target.log_density_and_gradient, self._start)
+        height, scores = climb_nearby(target.log_density_and_gradient, *self._peak)
         if not np.isfinite(height):
             return None
         return Residuals.along(history, target.likelihood.tables, target.pools(scores[None])[0])

@@ -9,6 +9,7 @@ import numpy as np
 
 from bayes_pm.arrays import Floats
 from bayes_pm.decisions.policies import Policy
+from bayes_pm.decisions.policies.round_times import round_times
 from bayes_pm.decisions.pricing.caveats import interval_warnings
 from bayes_pm.decisions.pricing.estimate import Estimate
 from bayes_pm.decisions.pricing.evaluation import with_planner
@@ -18,11 +19,9 @@ from bayes_pm.events.log import EventLog
 from bayes_pm.events.pm_runs import stretches, usual_pm_interval
 
 _EVENTS = 400_000  # for each option
-_ROUND = (1, 1.2, 1.5, 1.8, 2, 2.5, 3, 3.5, 4, 4.5, 5, 6, 7, 8, 9)
-_ROUND_IN_DAYS = {15.0: 14.0, 20.0: 21.0, 350.0: 365.0, 700.0: 730.0}
 _NEAR, _FAR = 6, 3  # how many intervals are tried close to the aim, and elsewhere
 _MARGIN = 1.6
-_LEAST_STEP = 1.5
+_LEAST_STEP = 2.0  # times the usual interval
 _SAME = 0.03  # an interval this close to today's is no change
 
 
@@ -75,15 +74,6 @@ def experience(log: EventLog | None) -> tuple[float, float]:
     return float(shortest), max(float(np.quantile(lengths, 0.95)), _LEAST_STEP * usual)
 
 
-def round_intervals(low: float, high: float, time_unit: str | None) -> list[float]:
-    """Return the round numbers from ``low`` to ``high``."""
-    powers = range(math.floor(math.log10(low)), math.floor(math.log10(high)) + 1)
-    rungs = [float(f"{factor}e{power}") for power in powers for factor in _ROUND]
-    if time_unit == "days":
-        rungs = [_ROUND_IN_DAYS.get(rung, rung) for rung in rungs]
-    return [rung for rung in rungs if low <= rung <= high]
-
-
 def _open_named(template: Policy, name: str) -> str | None:
     return next((n for n in template.open_settings if n.rpartition(".")[2] == name), None)
 
@@ -120,9 +110,7 @@ def _intervals(decision: Decision, best: float, today: float) -> list[float]:
         return []
     ends = [aim, today] if today < math.inf else [aim]
     first, last = min(ends) / _MARGIN, max(ends) * _MARGIN
-    rungs = decision.template.settings()[name][1] or round_intervals(
-        first, last, decision.time_unit
-    )
+    rungs = decision.template.settings()[name][1] or round_times(first, last, decision.time_unit)
     limit = decision.problem.objective.length
     rungs = [rung for rung in rungs if rung < limit and abs(rung / today - 1) > _SAME]
 

@@ -47,7 +47,8 @@ class Amount(NamedTuple):
         if not np.isfinite(values).all():
             return "an unbounded number of"
         places = 1 - int(np.floor(np.log10(np.abs(values).max() or 1)))
-        mean, low, high = (number(round(value, places) + 0.0) for value in values.tolist())
+        places += int(0 < np.ptp(values) < 2 * 10.0**-places)
+        mean, low, high = (number(round(value, places) + 0.0, 4) for value in values.tolist())
         return mean if low == high else f"{mean} ({low} to {high})"
 
 

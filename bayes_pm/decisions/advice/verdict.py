@@ -80,34 +80,41 @@ class Verdict(Plottable):
         """Turn a rate per unit into an amount for the fleet, with words such as "a year"."""
         return rate * self.n_units * self.period[0], self.period[1]
 
-    def _amount(self, rate: float, digits: int = 2) -> str:
-        return number(float(f"{self.for_fleet(rate)[0]:.{digits}g}"))
+    def amount(self, rate: float) -> str:
+        """Write `for_fleet` to two digits."""
+        return number(float(f"{self.for_fleet(rate)[0]:.2g}"))
+
+    @property
+    def fleet(self) -> str:
+        """The fleet, in words."""
+        return "one unit" if self.n_units == 1 else f"a fleet of {plural(self.n_units, 'unit')}"
 
     def on_money(self) -> list[str]:
         """Return what today's practice costs the fleet, and what the proposal would save."""
         today, proposal, when = self.today, self.proposal, self.period[1]
-        fleet = "one unit" if self.n_units == 1 else f"the {plural(self.n_units, 'unit')}"
         if today is None or not math.isfinite(today.cost_rate):
             if proposal is None or not math.isfinite(proposal.cost_rate):
                 return []
             low, high = proposal.cost_interval
-            spread = f" ({self._amount(low)} to {self._amount(high)})" * (low < high)
-            return [f"It would cost {self._amount(proposal.cost_rate)}{spread} {when} for {fleet}."]
+            spread = f" ({self.amount(low)} to {self.amount(high)})" * (low < high)
+            return [
+                f"It would cost {self.amount(proposal.cost_rate)}{spread} {when} for {self.fleet}."
+            ]
         lines = [
-            f"Today's practice costs about {self._amount(today.cost_rate)} {when} for {fleet}."
+            f"Today's practice costs about {self.amount(today.cost_rate)} {when} for {self.fleet}."
         ]
         if proposal is not None and 0 < proposal.saving < math.inf:
             low, high = central(proposal.savings)
-            spread = f"{self._amount(low)} to {self._amount(high)}"
+            spread = f"{self.amount(low)} to {self.amount(high)}"
             if low < 0:
-                spread = f"from a loss of {self._amount(-low)} to a gain of {self._amount(high)}"
+                spread = f"from a loss of {self.amount(-low)} to a gain of {self.amount(high)}"
             subject = "The change should"
             if self.action != CHANGE:
                 subject = (
                     f"The best alternative, {in_words(proposal.policy, self.time_unit)}, might"
                 )
             lines.append(
-                f"{subject} save {self._amount(proposal.saving)} {when}"
+                f"{subject} save {self.amount(proposal.saving)} {when}"
                 + f" ({spread})" * (low < high)
                 + f", which is {percent(proposal.saving_share)} of that."
             )

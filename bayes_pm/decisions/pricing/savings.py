@@ -14,7 +14,7 @@ from bayes_pm.decisions.pricing.problem import Problem
 from bayes_pm.process.steady_state.long_run import NoLongRunRate
 
 LIKELY = 0.9
-_PATHS = 32
+_PATHS, _ENOUGH = 32, 8  # for each draw; draws of one model
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,17 +42,20 @@ class Pricing:
             return np.array([math.nan])
         with np.errstate(invalid="ignore"):
             first, second = (b.true_cost - a.true_cost for a, b in zip(chosen, rival, strict=True))
-            savings = (first + second) / 2
-            noise = (first - second) ** 2 / 4
-        return np.concatenate([_shrunk(savings[at], noise[at]) for at in self.problem.places])
+            return np.concatenate([_denoised(first[at], second[at]) for at in self.problem.places])
 
 
-def _shrunk(values: Floats, noise: Floats) -> Floats:
-    """Draw one model's values in towards their mean by as much as noise spread them."""
-    if len(values) < 2 or not np.isfinite(values).all() or not values.var() > 0:
+def _denoised(first: Floats, second: Floats) -> Floats:
+    """Average two noisy copies of one model's values, and take out the spread that is surely noise.
+
+    The true variance is their covariance. Where noise drowns that, its upper limit is kept.
+    """
+    values = (first + second) / 2
+    if len(values) < _ENOUGH or not np.isfinite(values).all() or not values.var() > 0:
         return values
-    kept = math.sqrt(max(1 - noise.mean() / values.var(ddof=1), 0))
-    return values.mean() + kept * (values - values.mean())
+    products = (first - first.mean()) * (second - second.mean())
+    most = max(products.mean(), 0) + 2 * products.std() / math.sqrt(len(values))
+    return values.mean() + math.sqrt(min(most / values.var(), 1)) * (values - values.mean())
 
 
 def central(draws: Floats) -> tuple[float, float]:

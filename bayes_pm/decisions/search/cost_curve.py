@@ -57,7 +57,7 @@ def check_settings(decision: Decision, names: list[str]) -> None:
 
 def values_to_show(decision: Decision, name: str) -> list[float]:
     """Return a setting's finite values on the grid, with one for each tooth if it has teeth."""
-    grid, best = decision._cost_grid, decision.best_settings[name][1]
+    grid, best = decision.cost_grid, decision.best_settings[name][1]
     values = [x for x in grid.axes[name] if x < math.inf]
     if name not in grid.toothed:
         return values
@@ -133,7 +133,7 @@ def _between(x: Floats, y: Floats, fine: Floats, may_turn: bool) -> Floats:
 def cost_curve(decision: Decision, name: str) -> CostCurve:
     """Return the curve through the choice, along one of its open settings."""
     check_settings(decision, [name])
-    grid, kind = decision._cost_grid, decision.best_settings[name][0]
+    grid, kind = decision.cost_grid, decision.best_settings[name][0]
     surface, places = grid.dataset(decision.ci_prob), grid.line_along(name)
     x = np.array(grid.axes[name], dtype=float)
     places, x = places[np.isfinite(x)], x[np.isfinite(x)]

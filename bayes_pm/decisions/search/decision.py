@@ -92,42 +92,43 @@ class Decision(Evaluation):
         return Alternative.of("Planning on a point estimate", policy, self)
 
     @cached_property
-    def _cost_grid(self) -> CostGrid:
+    def cost_grid(self) -> CostGrid:
+        """Each draw's cost over a grid of the open settings."""
         return CostGrid.around(self.small_problem, self.settled, self.template, self.no_pm.policy)
 
     @property
     def surface(self) -> xr.Dataset:
         """The mean cost rate and its interval on a grid of the open settings."""
-        return self._cost_grid.dataset(self.ci_prob)
+        return self.cost_grid.dataset(self.ci_prob, self.estimate)
 
     @property
     def best_settings(self) -> dict[str, tuple[str, float]]:
         """The kind and the chosen value of each setting of `surface`."""
         settings = self.settled.settings()  # unequal intervals are surveyed by a common stretch
-        return {name: settings.get(name, ("factor", 1.0)) for name in self._cost_grid.axes}
+        return {name: settings.get(name, ("factor", 1.0)) for name in self.cost_grid.axes}
 
     @property
     def near_best(self) -> dict[str, tuple[float, float]]:
         """The range of each open setting within 1% of the best, the others adjusting to it."""
         # The survey is rougher than the search, so its ranges may just miss the choice.
-        ranges = self._cost_grid.near_best()
+        ranges = self.cost_grid.near_best()
         chosen = {name: value for name, (_, value) in self.best_settings.items()}
         return {n: (min(low, chosen[n]), max(high, chosen[n])) for n, (low, high) in ranges.items()}
 
     @property
     def own_optima(self) -> pd.DataFrame:
         """The best settings under each draw, among the allowed ones on the grid of `surface`."""
-        return self._cost_grid.own_optima()
+        return self.cost_grid.own_optima()
 
     @property
     def probability_pm_pays(self) -> float:
         """The posterior probability that PM at some setting is cheaper than no PM."""
-        return self._cost_grid.probability_pm_pays()
+        return self.cost_grid.probability_pm_pays()
 
     @cached_property
     def value_of_information(self) -> pd.Series:
         """The cost rate saved by knowing ``all``, or one parameter, before choosing."""
-        return self._cost_grid.value_of_information()
+        return self.cost_grid.value_of_information()
 
     def summary(self) -> pd.DataFrame:
         """Tabulate each open setting: the choice, its 1% range, and the draws' own optima."""

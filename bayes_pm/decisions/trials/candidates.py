@@ -14,25 +14,19 @@ from bayes_pm.decisions.policies import (
     Policy,
     ReplaceAtAge,
 )
+from bayes_pm.decisions.policies.round_times import round_time
 from bayes_pm.decisions.search.decision import Decision
 from bayes_pm.decisions.search.settings import example_of
 
 _STRETCHES = (0.5, 1.5, 2, 3)
 _DISTINCT = 1.2  # the ratio at which two intervals make different trials
 _SHARES_OF_LIFE = (0.05, 0.1, 0.2, 0.35)
-_ROUND = np.array([1, 1.2, 1.5, 1.8, 2, 2.5, 3, 3.5, 4, 4.5, 5, 6, 7, 8, 9, 10])
 _UNITS = (1, 2, 5, 10, 20, 50)
 _SIZES = 4
 
 
-def round_time(time: float) -> float:
-    """Return the nearest number that a planner would write down."""
-    power = 10.0 ** math.floor(math.log10(time))
-    return float(f"{_ROUND[np.abs(np.log(_ROUND * power / time)).argmin()] * power:.2g}")
-
-
-def durations(remaining_life: float) -> list[float]:
-    return sorted({round_time(share * remaining_life) for share in _SHARES_OF_LIFE})
+def durations(remaining_life: float, time_unit: str | None) -> list[float]:
+    return sorted({round_time(share * remaining_life, time_unit) for share in _SHARES_OF_LIFE})
 
 
 def sizes(fleet_size: int) -> list[int]:
@@ -86,8 +80,10 @@ def policies_to_try(decision: Decision, current: Policy) -> dict[float, Policy]:
         spaced = _interval_of(base)
     assert spaced is not None
     name, usual = spaced
-    intervals = [round_time(stretch * usual) for stretch in stretches]
+    intervals = [round_time(stretch * usual, decision.time_unit) for stretch in stretches]
     if (chosen := _interval_of(decision.policy)) is not None:
         gaps = np.abs(np.log(np.array([usual, *intervals]) / chosen[1]))
-        intervals += [round_time(chosen[1])] * bool(gaps.min() > math.log(_DISTINCT))
+        intervals += [round_time(chosen[1], decision.time_unit)] * bool(
+            gaps.min() > math.log(_DISTINCT)
+        )
     return {interval: _with_interval(base, name, interval) for interval in sorted(intervals)}

@@ -84,7 +84,9 @@ def _tabulated(found: list[_Candidate], waiting: Floats, table: CostTable) -> pd
 
 def _fleet(table: CostTable, blank: BestTrial) -> FleetWorth:
     """Simulate as many of the fleet's units as the budget allows."""
-    control = Arm.of(table.problem, blank.current, candidates.durations(blank.remaining_life))
+    control = Arm.of(
+        table.problem, blank.current, candidates.durations(blank.remaining_life, blank.time_unit)
+    )
     affordable = _FINE[0] / (control.events * len(table.spaced(0)))
     watched = min(blank.fleet_size, int(np.clip(affordable, _LEAST_WATCHED, _MOST_WATCHED)))
     return FleetWorth(

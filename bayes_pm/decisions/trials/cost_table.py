@@ -186,7 +186,7 @@ def _wide_problem(decision: Decision, seed: int, most_draws: int) -> Problem:
 
 def _shortlist(decision: Decision) -> list[Policy]:
     """The decision's policy, and the few on its grid that best serve the draws it does not suit."""
-    grid = decision._cost_grid
+    grid = decision.cost_grid
     # The grid ends with doing no PM, which a list of values or a fixed setting may not allow.
     free = all(value is None for _, value in decision.template.settings().values())
     losses = grid.losses.mean(axis=0)[: None if free else -1]
@@ -203,22 +203,5 @@ def _shortlist(decision: Decision) -> list[Policy]:
     # A choice that is sometimes infinite stays on the list, so that ruling it out is reported.
     tempting = ~finite & (losses < reached).any(axis=1)
     picks += np.flatnonzero(tempting).tolist()[-1:]
-    policies = [*(_dividing_horizon(grid.policies[k], decision) for k in picks), decision.policy]
+    policies = [*(grid.policies[k] for k in picks), decision.policy]
     return list({decision.problem.plan_of(policy): policy for policy in policies}.values())
-
-
-def _dividing_horizon(policy: Policy, decision: Decision) -> Policy:
-    """Move free times to whole fractions of the horizon, where one action fewer is paid for.
-
-    The decision's own policy has that advantage, and would otherwise seem better than it is.
-    """
-    horizon, asked = decision.problem.objective.horizon, decision.template.settings()
-    if horizon is None or type(policy) is not type(decision.template):
-        return policy
-    return policy.with_settings(
-        {
-            name: horizon / round(horizon / value)
-            for name, (_, value) in policy.settings().items()
-            if asked.get(name) == ("time", None) and value < horizon
-        }
-    )

@@ -34,4 +34,5 @@ def usual_pm_interval(log: EventLog) -> float:
     lengths, by_pm = lengths[order], by_pm[order]
     still_running = np.cumprod(1 - by_pm / np.arange(len(lengths), 0, -1))
     seen = np.diff(lengths, prepend=0) @ np.append(1, still_running[:-1])
-    return float(seen + still_running[-1] * log.exposure / log.n_pm) or log.exposure
+    mean = seen + still_running[-1] * log.exposure / log.n_pm
+    return float(f"{mean:.12g}") or log.exposure  # so that a regular interval comes back exactly

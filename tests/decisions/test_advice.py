@@ -50,7 +50,7 @@ def overdue():
 
 def test_an_overdue_fleet_is_told_to_change_to_a_round_interval(overdue):
     verdict = overdue.verdict
-    assert verdict.action == "change" and verdict.policy.interval in (150, 140, 120)
+    assert verdict.action == "change" and verdict.policy.interval == 150
     assert verdict.saving == pytest.approx(cost(250) - cost(verdict.policy.interval), rel=0.3)
     assert verdict.for_fleet(1.0) == (30 * 365.25, "a year")
     assert verdict.as_good[0] <= verdict.policy.interval <= verdict.as_good[1]
@@ -104,7 +104,7 @@ def test_a_model_that_takes_failures_after_pm_for_a_falling_hazard_does_not_stop
     assert table.loc["With failures soon after a PM", "plausible"]
 
 
-def test_random_dates_expose_a_model_that_takes_unequal_units_for_an_effect_of_pm(overdue):
+def test_random_dates_expose_a_model_under_which_any_pm_works(overdue):
     real = overdue.audit.failures_avoided
     assert all(abs(redraw.mean) < real.mean / 4 for redraw in overdue.audit.placebo)
     forced = analysis_of(overdue.log, MODEL.with_priors(shape=2.5))  # PM works on any dates
@@ -124,15 +124,16 @@ def test_with_no_pm_or_no_log_it_says_what_the_answer_rests_on():
     assert "No data went into this" in opinion.describe()
 
 
-@pytest.mark.parametrize(
-    "policy",
-    [P.Periodic([90, 130, 400]), P.Periodic(130), P.AgeBased(), P.VirtualAgeLimit()],
-    ids=str,
-)
-def test_other_policies_get_a_verdict_among_their_own_settings(overdue, policy):
+@pytest.mark.parametrize("policy", [P.Periodic([90, 130, 400]), P.Periodic(130)], ids=str)
+def test_a_verdict_keeps_to_the_intervals_that_the_user_allows(overdue, policy):
     verdict = replace(overdue, policy=policy, audited=False).verdict
-    assert verdict.action == "change" and type(verdict.policy) is type(policy)
-    assert not isinstance(policy, P.Periodic) or verdict.policy.interval == 130
+    assert (verdict.action, verdict.policy) == ("change", P.Periodic(130))
+
+
+@pytest.mark.parametrize("policy", [P.AgeBased(), P.VirtualAgeLimit()], ids=str)
+def test_a_policy_beyond_the_log_with_no_safe_step_is_not_advised(overdue, policy):
+    verdict = replace(overdue, policy=policy, audited=False).verdict
+    assert verdict.action == "cannot tell" and "log has not seen" in verdict.reason
 
 
 def test_the_stubs_get_no_change_and_optimize_warns(stubs):

@@ -50,8 +50,14 @@ def report(log):
 def test_the_page_opens_with_the_answer_and_has_every_part(report, log):
     text, decision = Page(report.to_html()).text, report.results["decision"]
     parts = [report.results["verdict"].headline, "Before you act", "What to do next"]
-    parts += ["For the analyst", decision.sentences()[0], "random dates", "Log of 4 units", "AICc"]
-    parts += ["Prior and posterior", "rate of failure", "credible band", "LogNormal", "R-hat"]
+    parts += [
+        "For the analyst",
+        decision.sentences()[0],
+        "PM on random dates",
+        "Log of 4 units",
+        "AICc",
+    ]
+    parts += ["Prior and posterior", "along one unit", "credible band", "LogNormal", "R-hat"]
     parts += ["logs simulated", "alone would choose", "Seed: 1.", log.fingerprint]
     places = [text.index(part) for part in parts]
     assert places == sorted(places)
@@ -97,7 +103,8 @@ def test_the_page_stands_alone_and_keeps_text_as_text(report):
     assert all(address.startswith(("data:image/", "#")) for address in page.addresses)
     assert not page.tags & {"script", "link", "iframe", "b", "i"}
     assert all(name in page.text for name in ODD_NAMES)
-    timeline = base64.b64decode(next(a for a in page.addresses if "," in a).partition(",")[2])
+    pictures = {block.name: block for block in report.sections["Data"] if block.block == "picture"}
+    timeline = base64.b64decode(pictures["timeline"].data_uri.partition(",")[2])
     assert b"$x_1$" in timeline
     assert b"<script" not in timeline
 

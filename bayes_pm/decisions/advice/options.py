@@ -162,7 +162,7 @@ def weigh_options(decision: Decision) -> tuple[Option | None, list[Option]]:
         [] if math.isnan(best) else _intervals(decision, best, getattr(today, "interval", math.inf))
     )
     policies = [_at_interval(decision, interval) for interval in intervals]
-    if not policies or best == math.inf:
+    if not policies or best == math.inf or not _is_supported(decision, decision.policy, best):
         policies.append(_rounded(decision))
     plan_of, others = decision.problem.plan_of, []
     for policy in (with_planner(decision.problem, policy) for policy in policies):

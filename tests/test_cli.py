@@ -142,7 +142,7 @@ def test_a_published_log_goes_through_with_flags_alone(
     status, output, _ = run("report", real_log_path(name), *COSTS, *flags.split(), *QUICK)
     page = (tmp_path / "report.html").read_text()
     assert status == 0
-    assert output.startswith("For the least expected cost")
+    assert output.startswith(("Change to", "Keep", "Cannot tell"))
     assert says in page
     assert "could not be done" not in page
 

@@ -103,7 +103,9 @@ def audit(analysis: Analysis) -> Iterator[Block]:
     if found.backtest is not None and len(found.backtest.units):
         yield picture("backtest", "Forecasts from the past, and what followed.", found.backtest)
     yield Text([said["placebo"]], heading="PM on random dates")
-    yield Text([said["variants"], said["raw"]], heading="Other readings of the log")
+    yield Text(
+        list(dict.fromkeys([said["variants"], said["raw"]])), heading="Other readings of the log"
+    )
     if found.variants is not None and (proposal := analysis.verdict.proposal):
         policy = analysis.brief(proposal.policy.in_words(analysis.verdict.time_unit))
         caption = f"What {policy} saves over today's practice, with each term on or off."

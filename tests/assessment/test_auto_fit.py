@@ -73,7 +73,8 @@ def test_where_units_differ_and_pm_does_nothing_no_effect_of_pm_is_claimed():
     assert weight_of(ranking, lambda model: model.frailty) == pytest.approx(1)
     assert ranking.signs[0].startswith("Units differ")
     assert "The log does not show that PM removes any wear." in ranking.signs
-    assert regret(belief, ranking) < 0.05
+    # A rare PM stays, as insurance against wear that the logged PM may have hidden.
+    assert regret(belief, ranking) < 0.1
 
 
 def test_on_a_textbook_log_no_term_is_claimed_and_little_is_lost():

@@ -104,11 +104,12 @@ def test_a_model_that_takes_failures_after_pm_for_a_falling_hazard_does_not_stop
     assert table.loc["With failures soon after a PM", "plausible"]
 
 
-def test_random_dates_expose_a_model_under_which_any_pm_works(overdue):
-    real = overdue.audit.failures_avoided
-    assert all(abs(redraw.mean) < real.mean / 4 for redraw in overdue.audit.placebo)
-    forced = analysis_of(overdue.log, MODEL.with_priors(shape=2.5))  # PM works on any dates
-    assert forced.audit.fooled and "random dates" in forced.verdict.reason
+def test_random_dates_expose_a_model_that_takes_a_trend_for_an_effect_of_pm(overdue):
+    assert all(redraw.mean < 0.2 for redraw in overdue.audit.placebo)
+    # PM does nothing to these units, whose rate falls with the calendar.
+    log = fleet(100, known("minimal", "minimal", shape=0.5, scale=3))
+    fooled = analysis_of(log, bpm.Model(cm="minimal", pm="gfrr", priors={"shape": 1}), horizon=1500)
+    assert fooled.pm_effect.failures_avoided.low > 0 and fooled.audit.fooled
 
 
 def test_with_no_pm_or_no_log_it_says_what_the_answer_rests_on():

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -91,7 +90,7 @@ class Audit(Displayable):
                 * self.fooled
             )
         if self.variants is not None:
-            against = "; ".join(name.lower() for name in self.overturned_by)
+            against = "; ".join(name[0].lower() + name[1:] for name in self.overturned_by)
             found["variants"] = (
                 f"The change saves nothing under these plausible variants: {against}."
                 if against
@@ -149,8 +148,8 @@ def audit(
             return None
 
     def pair() -> tuple[Option, Option]:
-        if change is None or today is None or math.isnan(change.saving):
-            raise InputError("There is no change from today's practice to test.")
+        if change is None or today is None or not change.saving > 0:
+            raise InputError("No change from today's practice is expected to save anything.")
         return change, today
 
     def forecasts() -> Backtest:

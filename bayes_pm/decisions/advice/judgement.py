@@ -40,14 +40,14 @@ class Thresholds:
 
 
 def _period(decision: Decision) -> tuple[float, str]:
-    """Return a year if the log keeps calendar time, and else a round span above a typical life."""
+    """Return a year if the log keeps calendar time, and else a round span near a typical life."""
     unit, log = decision.time_unit, decision.problem.belief.log
     if unit in SECONDS and (unit in _CALENDAR_UNITS or (log is not None and log.dated)):
         return SECONDS["years"] / SECONDS[unit], "a year"
     if unit == "months":
         return 12.0, "a year"
     life = decision.problem.life
-    length = 10.0 ** max(math.ceil(math.log10(life)), 1) if 0 < life < 1e9 else 1000.0
+    length = 10.0 ** max(round(math.log10(life)), 1) if 0 < life < 1e9 else 1000.0
     return length, f"per {span(length, unit)}"
 
 
@@ -152,7 +152,7 @@ class Case:
             )
         if fits == FAILS:
             return CANNOT_TELL, "No saving is clear, and the analysis does not match the log well."
-        if self._is_step:
+        if self._is_step or change is None:
             return (
                 CANNOT_TELL,
                 "Any saving worth having lies at intervals that the log has not seen.",
@@ -172,6 +172,8 @@ class Case:
         usual = "no PM"
         if today.interval < math.inf:
             usual = f"PM about every {span(float(f'{today.interval:.2g}'), unit)}"
+            if today.interval >= self.decision.problem.objective.length:
+                usual = f"hardly any PM ({usual.removeprefix('PM ')})"
         if action == CHANGE:
             return f"Change to {policy}. Today's practice is {usual}."
         if action == KEEP:

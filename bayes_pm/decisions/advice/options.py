@@ -168,4 +168,4 @@ def weigh_options(decision: Decision) -> tuple[Option | None, list[Option]]:
     for policy in (with_planner(decision.problem, policy) for policy in policies):
         if today is None or plan_of(policy) != plan_of(today.policy):
             others.append(option(policy, pricing.price(policy)))
-    return today, others
+    return today, [other for other in others if other.savings.any()]  # or it is today's again

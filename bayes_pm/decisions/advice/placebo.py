@@ -6,11 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayes_pm.assessment.screening import rough_fit_of
+from bayes_pm.assessment.screening import ROUGH_DRAWS, Screen
+from bayes_pm.assessment.standard import with_common_priors
 from bayes_pm.decisions.advice.pm_effect import Amount, failures_avoided
 from bayes_pm.events.log import EventLog
 from bayes_pm.inference.model import Model
 from bayes_pm.parallel import child_seed
+from bayes_pm.process.effects.age_reduction import minimal
 
 _REDRAWS, _EVENTS = 3, 100_000
 
@@ -33,15 +35,16 @@ def with_random_pm_dates(log: EventLog, findings: bool, rng: np.random.Generator
 
 
 def placebo(model: Model, log: EventLog, seed: int) -> list[Amount]:
-    """Return the failures that a PM seems to avoid, on each of a few redraws of the dates."""
+    """Return the failures that a PM seems to avoid, on each of a few redraws of the dates.
+
+    Each time the log may prefer the same model with a PM that removes nothing.
+    """
     findings, found = model.process.terms.findings, []
-    model = model.replace(
-        findings=False, priors={n: p for n, p in model.priors.items() if n != "warning_time"}
-    )
-    for redraw in range(_REDRAWS):
-        own = child_seed(seed, redraw)
-        fit = rough_fit_of(
-            model, with_random_pm_dates(log, findings, np.random.default_rng(own)), own
-        )
+    bare = model.replace(findings=False, priors={})
+    idle = bare.replace(pm=minimal.name, hidden_wear=False, pm_order=())
+    models = [with_common_priors(own, model.priors) for own in (bare, idle)]
+    for own in (child_seed(seed, redraw) for redraw in range(_REDRAWS)):
+        screen = Screen(with_random_pm_dates(log, findings, np.random.default_rng(own)), own)
+        fit = screen.rough_fit(screen.best_of(models), ROUGH_DRAWS)
         found.append(failures_avoided(fit, own, _EVENTS))
     return found

@@ -5,6 +5,7 @@ from __future__ import annotations
 import base64
 import html
 import io
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -24,6 +25,12 @@ from bayes_pm.reporting import exports, tables
 
 _LARGEST_SVG = 400_000  # bytes; a busier figure is embedded as pixels
 _MOST_ROWS = 60
+_CODE = re.compile(r"\w_\w|=|\w\(|\w/\w|\binf\b|\b(rho|theta)\b")
+
+
+def names_code(text: str) -> bool:
+    """Whether a message names an option, a call or a model, and so is for the analyst."""
+    return bool(_CODE.search(text))
 
 
 @dataclass(frozen=True)

@@ -6,14 +6,13 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 
-from bayes_pm.decisions.advice.verdict import CHANGE, KEEP
+from bayes_pm.decisions.advice.verdict import CHANGE, KEEP, in_words
 from bayes_pm.display import plural, span
 from bayes_pm.errors import InputError
 from bayes_pm.reporting.analysis import Analysis
-from bayes_pm.reporting.document import Block, Picture, Text
+from bayes_pm.reporting.document import Block, Picture, Text, names_code
 from bayes_pm.reporting.exports import figure_of
 
-_CODE = re.compile(r"\w=|\w_\w|\w\(")
 _SENTENCE_END = re.compile(r"(?<=[.?!])\s+(?=[A-Z])")
 _PICTURE_SIZE = (6.0, 2.9)  # small, so that its text can still be read on a phone
 
@@ -23,7 +22,7 @@ def without_remedies(messages: Sequence[str]) -> list[str]:
     kept = []
     for message in messages:
         cause, *rest = _SENTENCE_END.split(message)
-        kept.append(" ".join([cause, *(part for part in rest if not _CODE.search(part))]))
+        kept.append(" ".join([cause, *(part for part in rest if not names_code(part))]))
     return kept
 
 
@@ -65,6 +64,14 @@ def _next_steps(analysis: Analysis) -> list[str]:
         trial = analysis.trial
     except InputError:
         return ["Keep logging failures and PMs. The analyst's part says why no trial is proposed."]
+    proposal = verdict.proposal
+    if trial.trial is None and proposal and analysis.thresholds.met_by(proposal):
+        # Models that are sure of a saving put no value on a trial, but here they are in doubt.
+        policy = in_words(proposal.policy, verdict.time_unit)
+        return [
+            "No trial can be priced on an analysis that is in doubt. If it is right, though, one "
+            f"costs nothing: put some units, picked at random, on {policy}, and compare."
+        ]
     return [trial.in_words()]
 
 

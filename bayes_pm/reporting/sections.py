@@ -203,7 +203,8 @@ def priors(fits: Mapping[str, Fit]) -> Iterator[Block]:
     table = table.groupby(list(table), sort=False).size().rename("models").reset_index()
     table = table.sort_values("parameter", ignore_index=True)
     caption = (
-        "Priors, in the log's time unit. Defaults are weak, and take their scale from the log."
+        "Priors, in the log's time unit. Defaults are weak, and take their scale from the log. "
+        "The others were given by the user or, for wear beside other terms, by auto_fit."
     )
     yield Table("priors", caption, table, fold="Every prior" * (len(fits) > 1))
 

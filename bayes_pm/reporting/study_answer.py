@@ -14,12 +14,11 @@ from bayes_pm.decisions.sensitivity.regret import CHOICE, LeastRegret
 from bayes_pm.decisions.sensitivity.running import Cells, place_of
 from bayes_pm.display import number, ordinal, plural, rate_in_words
 from bayes_pm.errors import InputError
-from bayes_pm.reporting.document import Block, Table, Text
+from bayes_pm.reporting.document import Block, Table, Text, names_code
 
 _MATTERS = 0.05  # a regret, as a share of the best cost
 _SAFE = 0.10
 _MOST_ROWS = 12
-_CODE = re.compile(r"\w_\w|=|\w\(|\w/\w|\binf\b|\b(rho|theta)\b")
 _QUANTITIES = {
     "cost_cm": "the cost of a failure",
     "cost_pm": "the cost of a PM",
@@ -227,7 +226,7 @@ def _caveats(findings: Findings, study: Cells | None) -> list[str]:
             )
         warnings += [line for text in study.solved["warnings"] for line in text.splitlines()]
     # A warning that names code is for the analyst, so here it is only counted.
-    plain = [line for line in findings.decision.warnings if not _CODE.search(line)]
+    plain = [line for line in findings.decision.warnings if not names_code(line)]
     lines += plain
     if further := len(set(warnings) - set(plain)):
         lines.append(f"The sections below give {plural(further, 'warning')} for the analyst.")

@@ -18,7 +18,7 @@ from bayes_pm.decisions.pricing.costs import Costs
 from bayes_pm.decisions.pricing.current_state import in_service
 from bayes_pm.decisions.pricing.estimate import Estimate
 from bayes_pm.decisions.pricing.objective import Objective
-from bayes_pm.decisions.pricing.problem import Problem
+from bayes_pm.decisions.pricing.problem import FEW_RUNAWAYS, Problem
 from bayes_pm.display import Plottable, number, rate_in_words
 from bayes_pm.errors import InputError, warn
 from bayes_pm.parallel import Seed, resolve_seed
@@ -27,7 +27,6 @@ from bayes_pm.process.steady_state.long_run import NoLongRunRate
 
 FINAL_EVENTS = 800_000
 _MOST_EFFORT = 12  # times that, to reach the precision asked for
-FEW_RUNAWAYS = 0.02  # a share of the paths that is cheap to follow much further
 _FEW_DRAWS = 128
 
 

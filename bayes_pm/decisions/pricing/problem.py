@@ -12,7 +12,7 @@ import numpy as np
 from bayes_pm.arrays import Floats
 from bayes_pm.decisions.policies import Plan, Policy
 from bayes_pm.decisions.pricing import beliefs
-from bayes_pm.decisions.pricing.cohort import Cohort, check_start
+from bayes_pm.decisions.pricing.cohort import MOST_PATIENCE, Cohort, check_start
 from bayes_pm.decisions.pricing.costs import Costs
 from bayes_pm.decisions.pricing.estimate import Estimate, price
 from bayes_pm.decisions.pricing.objective import Objective
@@ -32,6 +32,7 @@ _PILOT_DRAWS = 8
 _LEAST_REPLICATES, _RESAMPLES = 16, 64
 _COST_DRAWS = 1024
 _BLOCKS = 32
+FEW_RUNAWAYS = 0.02  # a share of the paths that is cheap to follow much further
 INFEASIBLE = 1e200
 
 
@@ -185,6 +186,13 @@ class Problem:
             else pilot
             for k in range(streams)
         ]
+
+    def patient_estimates(self, policy: Policy, events: float, streams: int) -> list[Estimate]:
+        """`estimates_within`, following a few paths much further before they count as runaways."""
+        estimates = self.estimates_within(policy, events, streams)
+        if 0 < np.mean([estimate.runaway for estimate in estimates]) <= FEW_RUNAWAYS:
+            return replace(self, patience=MOST_PATIENCE).estimates_within(policy, events, streams)
+        return estimates
 
     def error_of_mean(self, by_draw: Floats, least: float) -> float:
         """Return the standard error of a mean over the draws, or ``least`` if that is more."""

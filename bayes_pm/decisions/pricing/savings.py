@@ -32,7 +32,7 @@ class Pricing:
     def price(self, policy: Policy) -> list[Estimate]:
         """Return two independent estimates, or none if there is no long-run rate."""
         try:
-            return self.problem.estimates_within(policy, self.events, streams=2)
+            return self.problem.patient_estimates(policy, self.events, streams=2)
         except NoLongRunRate:
             return []
 

@@ -19,8 +19,7 @@ from bayes_pm.decisions.policies import (
 )
 from bayes_pm.decisions.policies.calendar import MAX_DATES
 from bayes_pm.decisions.pricing import beliefs
-from bayes_pm.decisions.pricing.cohort import MOST_PATIENCE
-from bayes_pm.decisions.pricing.evaluation import FEW_RUNAWAYS, FINAL_EVENTS, Evaluation
+from bayes_pm.decisions.pricing.evaluation import FINAL_EVENTS, Evaluation
 from bayes_pm.decisions.pricing.problem import Problem
 from bayes_pm.decisions.search.settings import example_of, search
 from bayes_pm.display import Displayable, number, percent, rate_in_words
@@ -60,10 +59,7 @@ class Alternative(Displayable):
         if problem.plan_of(policy) == problem.plan_of(chosen.policy):
             return cls(name, policy, chosen.cost_rate, chosen, chosen.mc_error, 0.0)
         try:
-            estimate = problem.estimate_within(policy, 2 * FINAL_EVENTS)
-            if 0 < estimate.runaway.mean() <= FEW_RUNAWAYS:
-                patient = replace(problem, patience=MOST_PATIENCE)
-                estimate = patient.estimate_within(policy, 2 * FINAL_EVENTS)
+            estimate = problem.patient_estimates(policy, 2 * FINAL_EVENTS, streams=1)[0]
         except NoLongRunRate:
             return cls(name, policy, math.nan, chosen)
         cost, noise = float(estimate.true_cost.mean()), estimate.simulation_error

@@ -44,8 +44,7 @@ class _NewerFormat(InputError):
 def description_of(record: FitRecord) -> dict[str, Any]:
     """Return all of a record but its draws and its log, for JSON."""
     return {
-        # Only a time unit is new, so a fit without one still opens in a reader of format 2.
-        "format": FORMAT if "time_unit" in record.model else 2,
+        "format": FORMAT,
         "version": bayes_pm.__version__,
         "model": record.model,
         "default_priors": record.default_priors,

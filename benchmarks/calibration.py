@@ -69,7 +69,7 @@ PRIORS = {
     "extra": Prior.of("HalfNormal", sigma=0.4),
     "extra_time": Prior.of("LogNormal", mu=math.log(8), sigma=0.5),
     "frailty_sd": Prior.of("HalfNormal", sigma=0.6),
-    "frailty_memory": Prior.of("LogNormal", mu=math.log(150), sigma=0.7),
+    "frailty_span": Prior.of("LogNormal", mu=math.log(2), sigma=0.7),
     "warning_time": Prior.of("LogNormal", mu=math.log(25), sigma=0.7),
     "hidden_life": Prior.of("LogNormal", mu=math.log(120), sigma=0.4),
     "swing_sd": Prior.of("HalfNormal", sigma=0.4),

@@ -11,6 +11,7 @@ from bayes_pm.display import number, plural, span
 from bayes_pm.events.log import EventLog
 from bayes_pm.inference.fits.fit import Fit
 from bayes_pm.inference.spec.model_spec import ModelSpec
+from bayes_pm.inference.spec.scalars import time_scale
 from bayes_pm.process.terms.in_logs import at_pm
 
 CLEAR = 3.0  # as a log Bayes factor: 20 to 1
@@ -57,13 +58,14 @@ def _aftermath(fit: Fit, position: int, time_unit: str | None) -> list[str]:
     return found
 
 
-def _frailty(fit: Fit, time_unit: str | None) -> list[str]:
+def _frailty(fit: Fit, log: EventLog) -> list[str]:
     high, low = stats.gamma.ppf([[0.9], [0.1]], fit.draws["frailty_sd"] ** -2)
     factor = _range(high / np.maximum(low, 1e-3 * high), lambda x: number(x, 2))
     found = [f"Units differ, by a factor of {factor} between the best tenth and the worst."]
-    if "frailty_memory" in fit.draws:
-        memory = span(float(f"{np.median(fit.draws['frailty_memory']):.2g}"), time_unit)
-        found.append(f"A unit's level drifts, and is mostly forgotten after {memory}.")
+    if "frailty_span" in fit.draws:
+        time = np.median(fit.draws["frailty_span"]) * time_scale(log)
+        memory = span(float(f"{time:.2g}"), log.time_unit)
+        found.append(f"A unit's level drifts, and is mostly forgotten after about {memory}.")
     return found
 
 
@@ -71,13 +73,13 @@ def _in_words(term: str, fit: Fit, log: EventLog) -> list[str]:
     if term in ("after_cm", "after_pm"):
         return _aftermath(fit, term == "after_pm", log.time_unit)
     if term == "frailty":
-        return _frailty(fit, log.time_unit)
+        return _frailty(fit, log)
     if term == "background":
         rate = fit.structure.intervals.failed.sum() / log.exposure
         share = _range(np.minimum(fit.draws["background"] / rate, 1), "{:.0%}".format)
         return [f"Of the failures, {share} come at a steady rate that no maintenance prevents."]
     if term == "hidden_wear":
-        life = _range(fit.draws["hidden_life"], lambda x: number(x, 2))
+        life = _range(fit.draws["hidden_life"], lambda x: number(float(f"{x:.2g}")))
         unit = log.time_unit or "time units"
         return [f"PM holds off wear that would bring a failure after about {life} {unit}."]
     if term == "swing":

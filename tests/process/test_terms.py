@@ -24,7 +24,7 @@ P = bpm.policies
 VALUES = {"shape": 2.2, "scale": 40.0, "log_rate": -4.2, "slope": 0.02, "rho_cm": 0.3}
 VALUES |= {"rho_pm": 0.55, "theta_cm": 0.93, "theta_pm": 1.15, "background": 0.01}
 VALUES |= {"extra_cm": 0.3, "extra_time_cm": 4.0, "extra_pm": 0.5, "extra_time_pm": 9.0}
-VALUES |= {"frailty_sd": 0.6, "frailty_memory": 70.0, "warning_time": 8.0, "swing_sd": 0.3}
+VALUES |= {"frailty_sd": 0.6, "frailty_span": 2.5, "warning_time": 8.0, "swing_sd": 0.3}
 VALUES |= {"hidden_life": 35.0}
 TERMS = {
     "background": {"background": True},
@@ -62,12 +62,12 @@ def fleet():
 
 
 def plain_log_likelihood(log, model, v, swings):
-    """The page's formulas, one record at a time, with every integral by quadrature."""
+    """The page's formulas, one record at a time, integrated numerically."""
     terms, total, end = model.process.terms, 0.0, log.units["end"].max()
     for _, records in log.to_frame().groupby("unit"):
         unit, now, last = PlainUnit(model.baseline, v), 0.0, {}
         served = 0.0
-        alpha = beta = k = v["frailty_sd"] ** -2 if terms.frailty else math.nan
+        alpha = beta = k = v["frailty_sd"] ** -2 if terms.frailty else 1.0
         for time, tied in records.groupby("time")["event"]:
             swing = swings[-1 - int((end - now - 1e-9) // 50)] if terms.swing else 1.0
 
@@ -82,11 +82,19 @@ def plain_log_likelihood(log, model, v, swings):
                 return swing * (unit.intensity(u) + v.get("background", 0) + extra)
 
             w, events = time - now, list(tied)
-            area = integrate.quad(rate, 0, w, epsabs=1e-11)[0]
             found = terms.findings and events == ["CM", "PM"]
             events = events[1:] if found else events
-            total -= alpha * math.log1p(area / beta) if terms.frailty else area
-            beta += area
+
+            def change(u, state, rate=rate, k=k):
+                level = state[1] / state[2] if terms.frailty else 1
+                fading = (state[1:] - k) / v.get("frailty_span", math.inf)
+                return rate(u) * np.array([level, -fading[0], 1 - fading[1]])
+
+            path = integrate.solve_ivp(
+                change, (0, w), [0, alpha, beta], "DOP853", rtol=1e-11, atol=1e-12
+            )
+            expected, alpha, beta = path.y[:, -1]
+            total -= expected
             if events[0] == "CM":
                 total += math.log(rate(w) * (alpha / beta if terms.frailty else 1))
                 alpha += 1
@@ -94,9 +102,7 @@ def plain_log_likelihood(log, model, v, swings):
                 mean = v["warning_time"] * rate(w)
                 none = (beta / (beta + mean)) ** alpha if terms.frailty else math.exp(-mean)
                 total += math.log(1 - none if found else none)
-                alpha, beta = alpha + found * mean / (1 - math.exp(-mean)), beta + mean
-            kept = math.exp(-w / v.get("frailty_memory", math.inf))
-            alpha, beta = k + kept * (alpha - k), k + kept * (beta - k)
+                alpha, beta = alpha + found * mean * alpha / beta / (1 - none), beta + mean
             for event in events:
                 if event == "REPLACE":
                     unit.renew()
@@ -155,6 +161,22 @@ def test_gamma_frailty_is_the_integral_over_the_units_level():
         lambda z: np.exp(-z)
     )
     assert found == pytest.approx(math.log(both)) == pytest.approx(-6.162492, abs=1e-6)
+
+
+@pytest.mark.parametrize("interval", [10, 1000])
+def test_a_drifting_level_stays_at_one_on_average_however_often_pm_looks(interval):
+    model = bpm.Model(cm="minimal", pm="minimal", frailty="drifting", findings=True)
+    belief = known(model, shape=1, scale=20, frailty_sd=1.3, frailty_span=10).prior(draws=1)
+    found = bpm.evaluate(belief, P.Periodic(interval), bpm.Costs(1, 0), horizon=2000, random_seed=1)
+    assert found.cost_rate == pytest.approx(1 / 20, rel=0.02)
+
+
+def test_a_pm_that_does_nothing_leaves_the_likelihood_of_a_drifting_level_alone(fleet):
+    model = bpm.Model(cm="minimal", pm="minimal", frailty="drifting")
+    values = {name: VALUES[name] for name in model.process.parameter_names}
+    without = bpm.read_log(fleet.to_frame().query("event != 'PM'"))
+    expected = model.log_likelihood(without, **values)
+    assert model.log_likelihood(fleet, **values) == pytest.approx(expected, rel=1e-12)
 
 
 def test_a_gap_teaches_the_frailty_nothing():

@@ -24,7 +24,7 @@ from bayes_pm.display import Displayable, percent
 from bayes_pm.errors import InputError, silenced
 from bayes_pm.parallel import child_seed
 
-_TELLING = 0.5  # the share of PM's benefit that random dates must not reproduce
+_TELLING = 0.5  # the share of PM's effect that random dates must not reproduce
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,11 +56,18 @@ class Audit(Displayable):
 
     @property
     def fooled(self) -> bool:
-        """Whether most redraws show a clear benefit, at least half that of the real PMs."""
+        """Whether most redraws show a clear effect like that of the real PMs, and half its size."""
         if not self.placebo or self.failures_avoided is None:
             return False
-        least = _TELLING * self.failures_avoided.mean
-        return bool(np.mean([x.low > 0 and x.mean > least for x in self.placebo]) > 0.5)
+        real = self.failures_avoided.mean
+        side = np.sign(real) * np.array(self.placebo)
+        return bool(np.mean((side.min(axis=1) > 0) & (side[:, 0] > _TELLING * abs(real))) > 0.5)
+
+    def misleads(self, change: Option, today: Option) -> bool:
+        """Whether the change counts on an effect of PM that random dates reproduce."""
+        if not self.fooled or self.failures_avoided is None:
+            return False
+        return (change.interval > today.interval) == (self.failures_avoided.mean < 0)
 
     @property
     def overturned_by(self) -> list[str]:
@@ -86,7 +93,7 @@ class Audit(Displayable):
                 "With the PM dates redrawn at random, a PM seems to avoid "
                 f"{'; '.join(x.in_words() for x in self.placebo)} failures, against "
                 f"{self.failures_avoided.in_words()} on the real dates."
-                + " So the benefit comes from the prior, or from something other than PM."
+                + " So the effect comes from the prior, or from something other than PM."
                 * self.fooled
             )
         if self.variants is not None:

@@ -115,8 +115,8 @@ class Case:
             return "nothing in the log shows what such a PM does"
         if fits not in (PASSES, FAILS):
             return "the log is too thin to check the analysis against"
-        if audit is not None and audit.fooled and not change.interval > self.today.interval:
-            return "PMs on random dates would seem to work nearly as well as the real ones"
+        if audit is not None and audit.misleads(change, self.today):
+            return "PMs on random dates would seem to do much the same as the real ones"
         if audit is not None and audit.overturned_by:
             return "it vanishes under another reading of the log that is as plausible"
         if fits == FAILS and not (audit and audit.survives_misfit(self.thresholds.min_probability)):

@@ -103,6 +103,9 @@ class PMEffect(Plottable):
         avoided = self.failures_avoided
         if not np.isfinite(avoided).all():
             return ["The models cannot bound what skipping a PM would bring.", rates]
+        if avoided.high < 0:
+            brought = Amount(-avoided.mean, -avoided.high, -avoided.low).in_words()
+            return [f"One PM brings {brought} more failures in the next {interval}.", rates]
         return [f"One PM avoids {avoided.in_words()} failures in the next {interval}.", rates]
 
     def describe(self) -> str:

@@ -85,7 +85,7 @@ class BestTrial(Displayable):
         who, rest = "the unit", ""
         if self.fleet_size > 1:
             who = f"{trial.n_units:,} of the {self.fleet_size:,} units, picked at random,"
-            rest = f", while the rest have {self.current.in_words(unit)}"
+            rest = ", while the rest carry on as they are"
         worth = number(float(f"{self.net_value:.2g}"))
         return (
             f"For {span(trial.duration, unit)}, put {who} on {trial.policy.in_words(unit)}{rest}. "
@@ -97,7 +97,9 @@ class BestTrial(Displayable):
         lines = [self.in_words()]
         if self.trial is not None:
             lines.append(
-                f"The better choice gains {number(self.gain)} and the trial costs "
+                f"The other units keep to {self.current.in_words(self.time_unit)}. "
+                * (self.fleet_size > 1)
+                + f"The better choice gains {number(self.gain)} and the trial costs "
                 f"{number(self.cost)}, which leaves {number(self.net_value)} (Monte Carlo error "
                 f"{number(self.mc_error, 2)})."
             )

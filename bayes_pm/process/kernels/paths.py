@@ -182,7 +182,7 @@ def _run_path(
         options.ending == AT_FIRST_ACTION and has_terms
     ):  # a cycle that stands for all begins at a PM
         first = dates[0].action if len(dates) > 0 else triggers.pm_action
-        condition = term_steps.after_step(condition, levels, 0.0, first, pool, fleet.actions)
+        condition = term_steps.after_step(condition, 0.0, first, pool, fleet.actions)
 
     while True:
         if triggers.watches:
@@ -223,8 +223,9 @@ def _run_path(
         if step.at_horizon:
             break
         if has_terms:
-            failures = area if path.expected else 1.0 * (step.action == CM)
-            condition = term_steps.learn(condition, raw_area, failures)
+            condition = term_steps.learn(
+                condition, levels, raw_area, step.action == CM, path.expected > 0
+            )
             if (
                 levels.warning_time > 0.0
                 and step.action >= FIRST_PM
@@ -233,7 +234,7 @@ def _run_path(
                 mean, discount = levels.warning_time * rate, options.discount if counting else -1.0
                 condition = _inspect(path, condition, mean, discount, key, tally, events)
             condition = term_steps.after_step(
-                condition, levels, step.wait, step.action, pool, fleet.actions
+                condition, step.wait, step.action, pool, fleet.actions
             )
         state, planner_state = advance(state, step.wait), advance(planner_state, step.wait)
         tick = steps.turn_calendar(path, place, triggers.period, step.on_date)

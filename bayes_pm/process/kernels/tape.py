@@ -31,10 +31,10 @@ from bayes_pm.process.terms.condition import (
     Condition,
     Levels,
     area_and_rate,
-    area_for,
-    compensator,
+    frailty_of,
     time_to_area,
 )
+from bayes_pm.process.terms.frailty import area_for, compensator, stretch
 
 # Columns of ``history``. An interval ends in a failure if it is shorter than its LIMIT.
 # The last three are there for a model with terms alone.
@@ -55,7 +55,7 @@ _PLAIN_WIDTH = BY_PARAMETERS + MOST_PARAMETERS
 RATE, SWING = _PLAIN_WIDTH, 2 * _PLAIN_WIDTH - TERM
 CONDITION, FINAL_CONDITION = SWING + 1, SWING + 1 + CONDITION_SIZE
 WORKINGS = FINAL_CONDITION + CONDITION_SIZE
-TAPE_WIDTHS = _PLAIN_WIDTH, WORKINGS + 15  # by HAS_TERMS
+TAPE_WIDTHS = _PLAIN_WIDTH, WORKINGS + 19  # by HAS_TERMS
 # What `evaluate_states` can return.
 VIRTUAL_AGE, INTENSITY, CUMULATIVE_INTENSITY, TIME_TO_ACCUMULATE = range(4)
 
@@ -208,14 +208,17 @@ def _with_terms(
     quantity: int, curve: Curve, state: State, levels: Levels, row: Any, argument: float
 ) -> float:
     condition, swing = Condition(*take(row, 0, CONDITION, CONDITION_SIZE)), row[0, SWING]
+    frailty = frailty_of(condition, levels)
     if quantity == TIME_TO_ACCUMULATE:
-        needed = area_for(condition, argument) / swing
+        needed = area_for(frailty, argument) / swing
         return time_to_area(curve, state, levels, condition, needed, math.inf)
     area, rate = area_and_rate(curve, state, levels, condition, argument)
     if quantity == CUMULATIVE_INTENSITY:
-        return compensator(condition, swing * area)
-    level = condition.alpha / (condition.beta + swing * area) if condition.beta > 0.0 else 1.0
-    return swing * rate * level
+        return compensator(frailty, swing * area)
+    if not frailty.beta > 0.0:
+        return swing * rate
+    after = stretch(frailty, swing * area)
+    return swing * rate * after.alpha / after.beta
 
 
 @kernel(

@@ -44,12 +44,18 @@ from bayes_pm.process.terms.condition import (
     CONDITION_SIZE,
     Condition,
     Levels,
-    findings_if_any,
+    frailty_of,
     frailty_shape,
     hidden_wear,
-    kept_of_frailty,
     left_after,
     rate_of,
+)
+from bayes_pm.process.terms.frailty import (
+    Stretch,
+    back_through_stretch,
+    findings_if_any,
+    stretch,
+    surprise_of_none,
 )
 
 _in_tiles, _by_formula = scorers(apart=True)
@@ -69,8 +75,6 @@ class _Workings(NamedTuple):
     area: float
     rate: float
     wear_rate: float
-    growth: float  # log(1 + area / beta)
-    kept: float
     cm_decay: float  # the share of the last repair's failures that is left at the row's start
     cm_decay_at_end: float
     pm_decay: float
@@ -80,8 +84,9 @@ class _Workings(NamedTuple):
 
 
 _WORKINGS_SIZE = len(_Workings._fields)
-_LAST_CM, _LAST_PM = WORKINGS + _WORKINGS_SIZE, WORKINGS + _WORKINGS_SIZE + 2
-_new_sums = changeable(background=float, shape=float, memory=float, warning_time=float, life=float)
+_LAST_CM, _LAST_PM, _STRETCH = range(WORKINGS + _WORKINGS_SIZE, WORKINGS + _WORKINGS_SIZE + 6, 2)
+_STRETCH_SIZE = len(Stretch._fields)
+_new_sums = changeable(background=float, shape=float, fading=float, warning_time=float, life=float)
 
 
 @inlined
@@ -89,12 +94,6 @@ def _extra_of(pool: Any, actions: Any, last: _Aftermath) -> tuple[float, float]:
     if last.row < 0.0:
         return 0.0, 0.0
     return pool[actions[int(last.row), EXTRA_SLOT]], pool[actions[int(last.row), EXTRA_TIME_SLOT]]
-
-
-@inlined
-def _log_chance(expected: float, found: bool) -> float:
-    """Of some finding or of none, where ``expected`` is minus the log of the chance of none."""
-    return math.log(-math.expm1(-expected)) if found else -expected
 
 
 @inlined
@@ -128,7 +127,7 @@ def _forwards(
             + pm_extra * (pm_decay - pm_left)
         )
         area = swing * (tape[i, FACTOR] * area - tape[i, TERM]) if observed else 0.0
-        wear_rate = rate = growth = 0.0
+        wear_rate = rate = 0.0
         if failed or inspection > 0.0:
             wear_rate = tape[i, RATE]
             rate = levels.background + rate_of(cm_extra * cm_left, cm_time)
@@ -136,25 +135,26 @@ def _forwards(
             rate = swing * (wear_rate + tape[i, FACTOR] * rate)
 
         found, findings = inspection == FOUND, levels.warning_time * rate * (inspection > 0.0)
-        term, level, expected = -area, 1.0, findings
+        term, level, surprise = -area, 1.0, findings
         if shape > 0.0:
-            growth = math.log(1.0 + area / beta) if area > 1e-3 * beta else math.log1p(area / beta)
-            term, beta = -alpha * growth, beta + area
+            own = stretch(frailty_of(condition, levels), area)
+            put(tape, i, _STRETCH, own)
+            term, alpha, beta = -own.expected, own.alpha, own.beta
             level = alpha / beta
             if inspection > 0.0:
-                expected, beta = alpha * math.log1p(findings / beta), beta + findings
-            alpha += findings_if_any(findings) if found else 1.0 * failed
+                surprise = surprise_of_none(alpha, beta, findings)
+                alpha += findings_if_any(alpha, beta, findings) if found else 0.0
+                beta += findings
+            alpha += 1.0 * failed
         if failed:
             term += math.log(rate * level)
         elif inspection > 0.0:
-            term += _log_chance(expected, found)
-        kept = kept_of_frailty(levels, history[i, WIDTH])
-        alpha, beta = shape + kept * (alpha - shape), shape + kept * (beta - shape)
+            term += math.log(-math.expm1(-surprise)) if found else -surprise
 
         tape[i, TERM], tape[i, SWING] = term if term < math.inf else -math.inf, swing
         put(tape, i, CONDITION, condition)
         decays, by_life = (cm_decay, cm_left, pm_decay, pm_left), (area_by_life, rate_by_life)
-        put(tape, i, WORKINGS, (area, rate, wear_rate, growth, kept, *decays, *by_life))
+        put(tape, i, WORKINGS, (area, rate, wear_rate, *decays, *by_life))
         put(tape, i, _LAST_CM, last_cm[:] + last_pm[:])
         if time != history[i, WIDTH]:  # the past is the logged one, whatever length is scored
             time = history[i, WIDTH]
@@ -210,31 +210,19 @@ def _back_through_aftermath(
 
 
 @inlined
-def _back_through_filter(
-    condition: Condition,
-    own: _Workings,
-    findings: float,
-    inspection: float,
-    failed: bool,
-    weight: float,
-    by_alpha: float,
-    by_beta: float,
-) -> tuple[float, float, float, float]:
-    """Return the derivatives by alpha, beta, the area and the findings' mean, before the drift."""
-    alpha, beta, by_findings = condition.alpha, condition.beta + own.area, 0.0
-    if inspection > 0.0:
-        by_findings, growth = by_beta, math.log1p(findings / beta)
-        by_expected = -weight
-        if inspection == FOUND:
-            chance, count = -math.expm1(-findings), findings_if_any(findings)
-            by_findings += by_alpha * (1.0 - count * (1.0 - chance)) / chance
-            by_expected = weight / math.expm1(alpha * growth)
-        by_alpha += by_expected * growth
-        by_findings += by_expected * alpha / (beta + findings)
-        by_beta -= by_expected * alpha * findings / (beta * (beta + findings))
-    by_alpha += weight * ((1.0 / alpha if failed else 0.0) - own.growth)
-    by_area = by_beta - weight * (alpha + failed) / beta
-    return by_alpha, by_area + weight * alpha / condition.beta, by_area, by_findings
+def _back_through_inspection(
+    own: Stretch, mean: float, found: bool, weight: float, by_alpha: float, by_beta: float
+) -> tuple[float, float, float]:
+    """Return the derivatives by alpha and beta before a PM, and by the findings' mean."""
+    alpha, beta, by_mean = own.alpha, own.beta, by_beta
+    growth, by_surprise = math.log1p(mean / beta), -weight
+    if found:
+        by_log_count = by_alpha * findings_if_any(alpha, beta, mean)
+        by_surprise = (weight - by_log_count) / math.expm1(alpha * growth)
+        by_alpha, by_beta = by_alpha + by_log_count / alpha, by_beta - by_log_count / beta
+        by_mean += by_log_count / mean
+    by_growth = by_surprise * alpha / (beta + mean)
+    return by_alpha + by_surprise * growth, by_beta - by_growth * mean / beta, by_mean + by_growth
 
 
 @inlined
@@ -269,16 +257,19 @@ def _backwards(
         failed, found = observed and time < history[i, LIMIT], inspection == FOUND
         findings = levels.warning_time * own.rate * (inspection > 0.0)
         if shape > 0.0:
-            if own.kept != 1.0:
-                alpha = condition.alpha + (findings_if_any(findings) if found else 1.0 * failed)
-                by_kept = by_alpha * (alpha - shape)
-                by_kept += by_beta * (condition.beta + own.area + findings - shape)
-                by.memory += by_kept * own.kept * history[i, WIDTH]
-                by.shape += (by_alpha + by_beta) * (1.0 - own.kept)
-                by_alpha, by_beta = by_alpha * own.kept, by_beta * own.kept
-            by_alpha, by_beta, by_area, by_findings = _back_through_filter(
-                condition, own, findings, inspection, failed, weight, by_alpha, by_beta
+            part, by_findings = Stretch(*take(tape, i, _STRETCH, _STRETCH_SIZE)), 0.0
+            if failed:
+                by_alpha, by_beta = by_alpha + weight / part.alpha, by_beta - weight / part.beta
+            elif inspection > 0.0:
+                by_alpha, by_beta, by_findings = _back_through_inspection(
+                    part, findings, found, weight, by_alpha, by_beta
+                )
+            slopes, by_area = back_through_stretch(
+                frailty_of(condition, levels), own.area, part, -weight, by_alpha, by_beta
             )
+            by_alpha, by_beta = slopes.alpha, slopes.beta
+            by.shape += slopes.shape
+            by.fading += slopes.fading
         else:
             by_area, by_findings = -weight, weight / math.expm1(findings) if found else -weight
         by_area, by_rate = by_area if observed else 0.0, weight / own.rate if failed else 0.0
@@ -303,10 +294,10 @@ def _backwards(
     by_sd = (
         -2.0 * (by.shape + by_alpha + by_beta) * shape / levels.frailty_sd if shape > 0.0 else 0.0
     )
-    by_memory = by.memory / levels.frailty_memory**2 if by.memory != 0.0 else 0.0
+    by_span = -by.fading / levels.frailty_span**2 if by.fading != 0.0 else 0.0
     by_life = by.life / levels.hidden_life if by.life != 0.0 else 0.0
-    slopes = Levels(by.background, by_sd, by_memory, by.warning_time, 0.0, by_life)
-    for k, amount in enumerate(slopes):
+    by_levels = Levels(by.background, by_sd, by_span, by.warning_time, 0.0, by_life)
+    for k, amount in enumerate(by_levels):
         if unit[LEVEL_SLOTS + k] >= 0:
             gradient[unit[LEVEL_SLOTS + k]] += amount
 

@@ -14,13 +14,17 @@ from bayes_pm.process.terms.condition import (
     Condition,
     Levels,
     area_and_rate,
+    frailty_of,
+    frailty_shape,
+    left_after,
+    time_to_area,
+)
+from bayes_pm.process.terms.frailty import (
     area_for,
     compensator,
     findings_if_any,
-    frailty_shape,
-    kept_of_frailty,
-    left_after,
-    time_to_area,
+    stretch,
+    surprise_of_none,
 )
 
 _FINDINGS_STREAM = -(2**40)
@@ -28,11 +32,16 @@ _MOST_FINDINGS = 1_000  # that are recorded at one PM
 
 
 @inlined
+def _knowing(condition: Condition, alpha: float, beta: float) -> Condition:
+    return replaced(replaced(condition, "alpha", alpha), "beta", beta)
+
+
+@inlined
 def begin(condition: Condition, levels: Levels) -> Condition:
     if condition.beta > 0.0:
         return condition
     shape = frailty_shape(levels)
-    return replaced(replaced(condition, "alpha", shape), "beta", shape)
+    return _knowing(condition, shape, shape)
 
 
 @inlined
@@ -62,7 +71,8 @@ def run_on(
     Returns when the budget was spent (or inf), the failures expected until the stretch ends, and
     `area_and_rate` there with the swing.
     """
-    needed = area_for(condition, budget) if budget < math.inf else math.inf
+    frailty = frailty_of(condition, levels)
+    needed = area_for(frailty, budget) if budget < math.inf else math.inf
     area = rate = math.inf
     if wait < math.inf:
         area, rate = area_and_rate(curve, state, levels, condition, wait)
@@ -72,14 +82,14 @@ def run_on(
     if area > needed:
         time = time_to_area(curve, state, levels, condition, needed / swing, wait)
         return time, budget, needed, 0.0
-    return math.inf, compensator(condition, area), area, rate
+    return math.inf, compensator(frailty, area), area, rate
 
 
 @subroutine
 def count_findings(condition: Condition, mean: float, key: Any, number: int) -> int:
     """Draw a Poisson count or, with frailty, a negative binomial one, by inversion."""
     left = uniform(substream(key, _FINDINGS_STREAM), number)
-    chance = math.exp(-compensator(condition, mean))
+    chance = math.exp(-surprise_of_none(condition.alpha, condition.beta, mean))
     if chance == 0.0:  # so many that their number is all but certain
         return int(min(mean * mean_level(condition), _MOST_FINDINGS))
     count, alpha, beta = 0, condition.alpha, condition.beta
@@ -90,27 +100,33 @@ def count_findings(condition: Condition, mean: float, key: Any, number: int) -> 
     return count
 
 
-@inlined
-def learn(condition: Condition, area: float, failures: float) -> Condition:
-    """Update the frailty by what was expected of a stretch or an inspection, and what came."""
+@subroutine
+def learn(
+    condition: Condition, levels: Levels, area: float, failed: bool, on_average: bool
+) -> Condition:
+    """Update the frailty over a stretch that ends as it did or, ``on_average``, however it may."""
     if condition.beta == 0.0:
         return condition
-    condition = replaced(condition, "alpha", condition.alpha + failures)
-    return replaced(condition, "beta", condition.beta + area)
+    after = stretch(frailty_of(condition, levels), area)
+    count = mean_level(condition) * after.gained if on_average else 1.0 * failed
+    return _knowing(condition, after.alpha + count, after.beta)
 
 
 @inlined
 def learn_from_pm(condition: Condition, mean: float, found: int) -> Condition:
-    return learn(condition, mean, findings_if_any(mean) if found > 0 else 0.0)
+    alpha, beta = condition.alpha, condition.beta
+    if beta == 0.0:
+        return condition
+    return _knowing(
+        condition, alpha + (findings_if_any(alpha, beta, mean) if found > 0 else 0.0), beta + mean
+    )
 
 
 @subroutine
 def after_step(
-    condition: Condition, levels: Levels, wait: float, action: int, pool: Any, actions: Any
+    condition: Condition, wait: float, action: int, pool: Any, actions: Any
 ) -> Condition:
-    """Let the aftermaths and the frailty fade over a stretch, and then take the action."""
-    shape, kept = frailty_shape(levels), kept_of_frailty(levels, wait)
-    alpha, beta = shape + kept * (condition.alpha - shape), shape + kept * (condition.beta - shape)
+    """Let the aftermaths fade over a stretch, and then take the action."""
     cm = left_after(condition.after_cm, condition.cm_time, wait), condition.cm_time
     pm = left_after(condition.after_pm, condition.pm_time, wait), condition.pm_time
     if action == REPLACE:
@@ -120,4 +136,4 @@ def after_step(
         fresh = pooled(pool, own[EXTRA_SLOT]), pooled(pool, own[EXTRA_TIME_SLOT])
         cm, pm = (cm, fresh) if action >= FIRST_PM else (fresh, pm)
     since_pm = 0.0 if action == REPLACE or action >= FIRST_PM else condition.since_pm + wait
-    return Condition(*cm, *pm, alpha, beta, since_pm)
+    return Condition(*cm, *pm, condition.alpha, condition.beta, since_pm)

@@ -1,9 +1,4 @@
-"""The terms as the kernels hold them, and what they do to one stretch of time.
-
-Gamma frailty is a filter: a unit's level has mean ``alpha / beta`` given its past. Its failures
-then come as a Poisson process in ``alpha·log(1 + L / beta)``, where L integrates the intensity
-without the frailty. The likelihood and the simulator both use that, so they agree.
-"""
+"""The terms as the kernels hold them, and what they do to one stretch of time."""
 
 import math
 from typing import NamedTuple
@@ -12,6 +7,7 @@ from bayes_pm.process.baselines.curve import Curve
 from bayes_pm.process.baselines.switch import cumulative_intensity, intensity, time_to_accumulate
 from bayes_pm.process.compiled.jit import inlined, subroutine
 from bayes_pm.process.compiled.state import State
+from bayes_pm.process.terms.frailty import Frailty
 
 _LEAST_SD = 1e-6
 _LEVELS_OFF = 3.0  # in hidden lives: by then repairs are renewing what wears
@@ -22,7 +18,7 @@ class Levels(NamedTuple):
 
     background: float
     frailty_sd: float
-    frailty_memory: float
+    frailty_span: float
     warning_time: float
     swing_sd: float
     hidden_life: float
@@ -75,27 +71,9 @@ def hidden_wear(life: float, since_pm: float) -> tuple[float, float, float]:
 
 
 @inlined
-def kept_of_frailty(levels: Levels, time: float) -> float:
-    """Return the share of what is known of a unit's level that outlasts some time."""
-    return math.exp(-time / levels.frailty_memory) if levels.frailty_memory > 0.0 else 1.0
-
-
-@inlined
-def findings_if_any(mean: float) -> float:
-    """Return a Poisson count's mean given that it is not 0, which is what a log shows."""
-    return mean / -math.expm1(-mean) if mean > 0.0 else 1.0
-
-
-@inlined
-def compensator(condition: Condition, area: float) -> float:
-    """Return the failures expected of a unit, given its past, while L grows by ``area``."""
-    return condition.alpha * math.log1p(area / condition.beta) if condition.beta > 0.0 else area
-
-
-@inlined
-def area_for(condition: Condition, amount: float) -> float:
-    """Invert `compensator`."""
-    return condition.beta * math.expm1(amount / condition.alpha) if condition.beta > 0.0 else amount
+def frailty_of(condition: Condition, levels: Levels) -> Frailty:
+    fading = 1.0 / levels.frailty_span if levels.frailty_span > 0.0 else 0.0
+    return Frailty(condition.alpha, condition.beta, frailty_shape(levels), fading)
 
 
 @subroutine

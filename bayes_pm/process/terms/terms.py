@@ -21,7 +21,7 @@ KINDS: Mapping[str, Parameter] = {
     "extra": half_normal(0.35, meaning="failures that one action brings"),
     "extra_time": lognormal(0.1, 1.1, time=1),
     "frailty_sd": half_normal(0.7, meaning="of a unit's level, whose mean is 1"),
-    "frailty_memory": lognormal(10, 1.2, time=1),
+    "frailty_span": lognormal(10, 1.2),
     "warning_time": lognormal(0.2, 1.5, time=1),
     "swing_sd": half_normal(0.15, meaning="of the logarithm of a period's level"),
     "hidden_life": lognormal(3, 0.7, time=1),
@@ -57,7 +57,7 @@ class Terms:
     @classmethod
     def implied_by(cls, names: Collection[str]) -> Self:
         """Return the terms that have parameters among these, but for a swing."""
-        frailty = DRIFTING if "frailty_memory" in names else GAMMA * ("frailty_sd" in names)
+        frailty = DRIFTING if "frailty_span" in names else GAMMA * ("frailty_sd" in names)
         after_pm = any(name.startswith("extra_pm") for name in names)
         return cls(
             background="background" in names,
@@ -102,7 +102,7 @@ class Terms:
         wanted = {
             "background": self.background,
             "frailty_sd": self.frailty,
-            "frailty_memory": self.frailty == DRIFTING,
+            "frailty_span": self.frailty == DRIFTING,
             "warning_time": self.findings,
             "swing_sd": self.swing,
             "hidden_life": self.hidden_wear,

@@ -1,0 +1,118 @@
+"""Gamma frailty as a filter: given its past, a unit's level has the mean ``alpha / beta``.
+
+Let L integrate the intensity without the frailty. Both numbers start at k; a failure adds 1 to
+alpha, and L adds to beta. With drift, both also fall back towards k, at the rate ``fading`` for
+each unit of L. Drift on that clock has a closed form, keeps the mean level at 1, and does not
+depend on where a history is cut, so that a PM which does nothing changes nothing.
+"""
+
+import math
+from typing import NamedTuple
+
+from bayes_pm.process.compiled.jit import inlined, subroutine
+
+_SMALL = 1e-3  # below this, a series is more exact than a difference
+
+
+class Frailty(NamedTuple):
+    """What is known of a unit's level, and the filter's two constants. All 0 for no frailty."""
+
+    alpha: float
+    beta: float
+    shape: float
+    fading: float
+
+
+class Stretch(NamedTuple):
+    """A stretch with no failure: the failures expected in it, and alpha and beta at its end."""
+
+    expected: float
+    alpha: float
+    beta: float
+    kept: float  # the share of the past that outlasts it
+    gained: float  # the part of its own L that does
+    ratio: float  # log(1 + z) / z, where z is beta at its start over beta at its end, less 1
+
+
+@inlined
+def _floor(frailty: Frailty) -> float:
+    """The level to which a unit that never fails would sink."""
+    return frailty.shape * frailty.fading / (1.0 + frailty.shape * frailty.fading)
+
+
+@inlined
+def stretch(frailty: Frailty, area: float) -> Stretch:
+    """Run the filter while L grows by ``area``."""
+    alpha, beta, shape, fading = frailty
+    kept, gained = 1.0, area
+    if fading > 0.0:
+        lost = -math.expm1(-area * fading)
+        kept, gained = 1.0 - lost, lost / fading
+    end = shape + (beta - shape) * kept + gained
+    z, floor = beta / end - 1.0, _floor(frailty)
+    ratio = math.log(beta / end) / z if abs(z) > _SMALL else 1 - z * (1 / 2 - z * (1 / 3 - z / 4))
+    expected = floor * area + (alpha - floor * beta) * gained / end * ratio
+    expected = expected if area < math.inf else math.inf
+    return Stretch(expected, shape + (alpha - shape) * kept, end, kept, gained, ratio)
+
+
+@inlined
+def back_through_stretch(
+    frailty: Frailty, area: float, own: Stretch, by_expected: float, by_alpha: float, by_beta: float
+) -> tuple[Frailty, float]:
+    """Turn derivatives by a stretch's results into those by the filter and by the area."""
+    alpha, beta, shape, fading = frailty
+    floor, z, end = _floor(frailty), beta / own.beta - 1.0, own.beta
+    slope = (end / beta - own.ratio) / z if abs(z) > _SMALL else z * (2 / 3 - z * 3 / 4) - 1 / 2
+    integral = own.gained / end * own.ratio  # of kept / beta over the stretch
+    by_integral = by_expected * (alpha - floor * beta)
+    by_start = by_integral * own.gained * slope / end**2
+    by_beta -= (by_integral * integral + by_start * beta) / end
+    by_gained = by_beta + by_integral * own.ratio / end
+    by_shape = by_fading = 0.0
+    by_area = by_gained * own.kept
+    if fading > 0.0:
+        by_kept, y = by_alpha * (alpha - shape) + by_beta * (beta - shape), area * fading
+        by_floor = by_expected * (area - beta * integral) * (1.0 - floor) ** 2
+        bend = (area * own.kept - own.gained) / fading if y > _SMALL else area**2 * (y / 3 - 1 / 2)
+        by_area += by_expected * floor - by_kept * own.kept * fading
+        by_fading = by_gained * bend - by_kept * own.kept * area + by_floor * shape
+        by_shape = (by_alpha + by_beta) * (1.0 - own.kept) + by_floor * fading
+    by_alpha = by_alpha * own.kept + by_expected * integral
+    by_beta = by_beta * own.kept + by_start - by_expected * floor * integral
+    return Frailty(by_alpha, by_beta, by_shape, by_fading), by_area
+
+
+@inlined
+def compensator(frailty: Frailty, area: float) -> float:
+    """Return the failures expected of a unit, given its past, while L grows by ``area``."""
+    return stretch(frailty, area).expected if frailty.beta > 0.0 else area
+
+
+@subroutine
+def area_for(frailty: Frailty, amount: float) -> float:
+    """Invert `compensator`. With drift that is concave or convex, so Newton's method is safe."""
+    if not frailty.beta > 0.0:
+        return amount
+    if frailty.fading == 0.0:
+        return frailty.beta * math.expm1(amount / frailty.alpha)
+    area = amount * frailty.beta / frailty.alpha
+    for _ in range(100):
+        own = stretch(frailty, area)
+        area += (amount - own.expected) * own.beta / own.alpha
+        if not abs(amount - own.expected) > 1e-6 * amount:  # that last step squared the error
+            break
+    return area
+
+
+@inlined
+def surprise_of_none(alpha: float, beta: float, mean: float) -> float:
+    """Return minus the log of the chance that a PM finds nothing."""
+    return alpha * math.log1p(mean / beta) if beta > 0.0 else mean
+
+
+@inlined
+def findings_if_any(alpha: float, beta: float, mean: float) -> float:
+    """Return the expected number of findings given some, which is all that a log shows."""
+    chance = -math.expm1(-surprise_of_none(alpha, beta, mean))
+    return mean * alpha / beta / chance if chance > 0.0 else 1.0

@@ -129,6 +129,11 @@ class Candidates:
                     if defaults[n].bounds[0] < least
                 }
             )
+        if terms.frailty == DRIFTING:
+            # Beyond an sd of 1 the level is nearly a random walk. It then imitates ageing, and
+            # forecasts that a worn unit will return to the rate of a new one.
+            default = own_parameters(model, 1.0)["frailty_sd"].prior
+            model = model.with_priors(frailty_sd=default.truncated(0, 1))
         if terms.hidden_wear:
             model = model.with_priors(hidden_life=self._hidden_life)
         return model

@@ -24,6 +24,7 @@ from bayes_pm.process.terms.terms import GAMMA
 
 ROUGH_DRAWS = 1024
 _STARTS = 32
+_LONG_HISTORY, _SLIGHT = 100, -1.7  # records of one unit; as a normal score
 # Perfect actions fit as well as very good ones with a parameter fewer, so by evidence alone they
 # would crowd those out. Yet they are rare, and the boldest guide to longer intervals.
 _ODDS_OF_PERFECTION = 0.1
@@ -76,7 +77,12 @@ class Screen:
         heights = target.log_densities(draws)
         if kin and heights.argmax() == 0:
             return starts
-        return [*starts, draws[len(starts) + heights[len(starts) :].argmax()]]
+        starts.append(draws[len(starts) + heights[len(starts) :].argmax()])
+        shares = np.array([p.kind.is_share for p in structure.parameters.values()])
+        if shares.any() and np.bincount(self.log.intervals.unit).max() >= _LONG_HISTORY:
+            # Slight effects compound along a long history, and make a peak of their own.
+            starts.append(np.where(shares & structure.is_free, _SLIGHT, starts[-1]))
+        return starts
 
     def _screened(self, model: Model) -> Screened:
         if model not in self._found:

@@ -70,6 +70,7 @@ PRIORS = {
     "extra_time": Prior.of("LogNormal", mu=math.log(8), sigma=0.5),
     "frailty_sd": Prior.of("HalfNormal", sigma=0.6),
     "frailty_span": Prior.of("LogNormal", mu=math.log(2), sigma=0.7),
+    "frailty_start": Prior.of("LogNormal", mu=0, sigma=0.4),
     "warning_time": Prior.of("LogNormal", mu=math.log(25), sigma=0.7),
     "hidden_life": Prior.of("LogNormal", mu=math.log(120), sigma=0.4),
     "swing_sd": Prior.of("HalfNormal", sigma=0.4),

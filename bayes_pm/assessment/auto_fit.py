@@ -23,9 +23,11 @@ from bayes_pm.events.log import SECONDS, EventLog
 from bayes_pm.inference.fits.batch import check_fit_options
 from bayes_pm.inference.model import Model
 from bayes_pm.inference.priors.prior import as_prior
+from bayes_pm.inference.priors.rescaling import declared_prior
 from bayes_pm.inference.spec.model_spec import ModelSpec
 from bayes_pm.parallel import Seed, resolve_seed
 from bayes_pm.process.terms.in_logs import calendar_of
+from bayes_pm.process.terms.terms import KINDS
 
 # Evidence assumes that one of the models is true. None is, so it is taken at half its logarithm.
 _TEMPERING = 0.5
@@ -33,7 +35,7 @@ _ODDS_OF_HIDDEN_WEAR = 0.5  # before the log is seen
 _WINDOW = 8.0  # in log evidence: a model further behind the best is not sampled
 _WORK, _FEWEST, _MOST = 10_000, 2, 16  # intervals times the models that are sampled for their rank
 _WIDENING = 1.3
-_SWING_BY_CHANCE = 0.01
+_SWING_BY_CHANCE, _MOST_SWING = 0.01, 0.3
 _SMALL_LOG = 100  # failures, below which NUTS is quick and the normal approximation poor
 # One run of NUTS at most, for the models that the approximation does not suit.
 _SAMPLER: dict[str, Any] = {"method": "laplace", "chains": 2, "tune": 300, "target_accept": 0.9}
@@ -203,7 +205,9 @@ def auto_fit(
     contenders, objections = _contenders(candidates, screen)
     models = [screened.model for screened in contenders]
     if _shows_swing(screen, contenders[0]):
-        models = [model.replace(swing=True) for model in models]
+        # A larger swing would stand in for a lasting change, which forecasts would then undo.
+        swing_sd = declared_prior(KINDS["swing_sd"]).truncated(0, _MOST_SWING)
+        models = [model.replace(swing=True).with_priors(swing_sd=swing_sd) for model in models]
     odds = _odds(contenders, screen, objections)
     leads: dict[ModelSpec, Lead] = {
         model: Lead(own, screened.values)

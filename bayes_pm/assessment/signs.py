@@ -66,6 +66,11 @@ def _frailty(fit: Fit, log: EventLog) -> list[str]:
         time = np.median(fit.draws["frailty_span"]) * time_scale(log)
         memory = span(float(f"{time:.2g}"), log.time_unit)
         found.append(f"A unit's level drifts, and is mostly forgotten after about {memory}.")
+        low, high = np.quantile(fit.draws["frailty_start"], [0.01, 0.99])
+        if not low < 1 < high:
+            found.append(
+                f"A new unit starts well {'below' if high < 1 else 'above'} its later level."
+            )
     return found
 
 

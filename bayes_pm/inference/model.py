@@ -42,7 +42,7 @@ class Model(ModelSpec):
         Give each unit an unobserved multiplier of the intensity, with mean 1. ``True`` makes it
         lognormal and samples it. ``"gamma"`` integrates it out, which is far quicker, and has
         ``frailty_sd``. ``"drifting"`` also forgets it, over the time in which an average unit
-        has ``frailty_span`` failures.
+        has ``frailty_span`` failures, and lets new units start at a mean level ``frailty_start``.
     initial_age : float, PreliZ distribution or "stationary", optional
         The virtual age at time 0 of units whose age the log does not give. By default they are
         new. ``"stationary"`` is the long-run age under Weibull ``kijima2`` repairs.

@@ -25,7 +25,7 @@ VALUES = {"shape": 2.2, "scale": 40.0, "log_rate": -4.2, "slope": 0.02, "rho_cm"
 VALUES |= {"rho_pm": 0.55, "theta_cm": 0.93, "theta_pm": 1.15, "background": 0.01}
 VALUES |= {"extra_cm": 0.3, "extra_time_cm": 4.0, "extra_pm": 0.5, "extra_time_pm": 9.0}
 VALUES |= {"frailty_sd": 0.6, "frailty_span": 2.5, "warning_time": 8.0, "swing_sd": 0.3}
-VALUES |= {"hidden_life": 35.0}
+VALUES |= {"hidden_life": 35.0, "frailty_start": 0.7}
 TERMS = {
     "background": {"background": True},
     "after_cm": {"after_cm": True},
@@ -68,6 +68,7 @@ def plain_log_likelihood(log, model, v, swings):
         unit, now, last = PlainUnit(model.baseline, v), 0.0, {}
         served = 0.0
         alpha = beta = k = v["frailty_sd"] ** -2 if terms.frailty else 1.0
+        alpha *= v.get("frailty_start", 1)
         for time, tied in records.groupby("time")["event"]:
             swing = swings[-1 - int((end - now - 1e-9) // 50)] if terms.swing else 1.0
 
@@ -166,7 +167,8 @@ def test_gamma_frailty_is_the_integral_over_the_units_level():
 @pytest.mark.parametrize("interval", [10, 1000])
 def test_a_drifting_level_stays_at_one_on_average_however_often_pm_looks(interval):
     model = bpm.Model(cm="minimal", pm="minimal", frailty="drifting", findings=True)
-    belief = known(model, shape=1, scale=20, frailty_sd=1.3, frailty_span=10).prior(draws=1)
+    drift = {"frailty_sd": 1.3, "frailty_span": 10, "frailty_start": 1}
+    belief = known(model, shape=1, scale=20, **drift).prior(draws=1)
     found = bpm.evaluate(belief, P.Periodic(interval), bpm.Costs(1, 0), horizon=2000, random_seed=1)
     assert found.cost_rate == pytest.approx(1 / 20, rel=0.02)
 

@@ -44,7 +44,7 @@ class Amount(NamedTuple):
 
     def in_words(self, factor: float = 1.0) -> str:
         """Write all three to the same decimal place."""
-        values = np.multiply(self, factor)
+        values = np.multiply(self, factor).round(10)  # what is left of nothing is nothing
         if not np.isfinite(values).all():
             return "countless"
         places = 1 - int(np.floor(np.log10(np.abs(values).max() or 1)))

@@ -109,15 +109,9 @@ def action_of(pool: Any, actions: Any, row: int) -> Action:
 
 @inlined
 def levels_of(pool: Any, units: Any, row: int) -> Levels:
-    a, b, c, d, e, f = take(units, row, LEVEL_SLOTS, LEVELS_SIZE)
-    return Levels(
-        pooled(pool, a),
-        pooled(pool, b),
-        pooled(pool, c),
-        pooled(pool, d),
-        pooled(pool, e),
-        pooled(pool, f),
-    )
+    a, b, c, d, e, f, g = take(units, row, LEVEL_SLOTS, LEVELS_SIZE)
+    first = pooled(pool, a), pooled(pool, b), pooled(pool, c), pooled(pool, d)
+    return Levels(*first, pooled(pool, e), pooled(pool, f), pooled(pool, g))
 
 
 @inlined

@@ -44,6 +44,7 @@ from bayes_pm.process.terms.condition import (
     CONDITION_SIZE,
     Condition,
     Levels,
+    first_level,
     frailty_of,
     frailty_shape,
     hidden_wear,
@@ -101,7 +102,8 @@ def _forwards(
     history: Any, actions: Any, levels: Levels, pool: Any, values: Any, tape: Any
 ) -> None:
     """Score one unit's rows."""
-    alpha = beta = shape = frailty_shape(levels)
+    beta = shape = frailty_shape(levels)
+    alpha = shape * first_level(levels)
     last_cm = last_pm = _Aftermath(-1.0, 0.0)
     cm_decay = pm_decay = since_pm = 0.0
     worn = hidden_wear(0.0, 0.0)
@@ -292,11 +294,15 @@ def _backwards(
         _back_through_aftermath(pool, actions, last, decays, time, by_area, by_rate, gradient)
 
     by_sd = (
-        -2.0 * (by.shape + by_alpha + by_beta) * shape / levels.frailty_sd if shape > 0.0 else 0.0
+        -2.0 * (by.shape + by_alpha * first_level(levels) + by_beta) * shape / levels.frailty_sd
+        if shape > 0.0
+        else 0.0
     )
     by_span = -by.fading / levels.frailty_span**2 if by.fading != 0.0 else 0.0
     by_life = by.life / levels.hidden_life if by.life != 0.0 else 0.0
-    by_levels = Levels(by.background, by_sd, by_span, by.warning_time, 0.0, by_life)
+    by_levels = Levels(
+        by.background, by_sd, by_span, by.warning_time, 0.0, by_life, by_alpha * shape
+    )
     for k, amount in enumerate(by_levels):
         if unit[LEVEL_SLOTS + k] >= 0:
             gradient[unit[LEVEL_SLOTS + k]] += amount

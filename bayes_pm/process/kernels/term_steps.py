@@ -14,6 +14,7 @@ from bayes_pm.process.terms.condition import (
     Condition,
     Levels,
     area_and_rate,
+    first_level,
     frailty_of,
     frailty_shape,
     left_after,
@@ -41,7 +42,7 @@ def begin(condition: Condition, levels: Levels) -> Condition:
     if condition.beta > 0.0:
         return condition
     shape = frailty_shape(levels)
-    return _knowing(condition, shape, shape)
+    return _knowing(condition, shape * first_level(levels), shape)
 
 
 @inlined

@@ -22,6 +22,7 @@ class Levels(NamedTuple):
     warning_time: float
     swing_sd: float
     hidden_life: float
+    frailty_start: float
 
 
 class Condition(NamedTuple):
@@ -43,6 +44,11 @@ LEVELS_SIZE, CONDITION_SIZE = len(Levels._fields), len(Condition._fields)
 def frailty_shape(levels: Levels) -> float:
     """Return k, at which alpha and beta start; 0 for no frailty."""
     return 1.0 / levels.frailty_sd**2 if levels.frailty_sd > _LEAST_SD else 0.0
+
+
+@inlined
+def first_level(levels: Levels) -> float:
+    return levels.frailty_start if levels.frailty_start > 0.0 else 1.0
 
 
 @inlined

@@ -35,7 +35,7 @@ _ODDS_OF_HIDDEN_WEAR = 0.5  # before the log is seen
 _WINDOW = 8.0  # in log evidence: a model further behind the best is not sampled
 _WORK, _FEWEST, _MOST = 10_000, 2, 16  # intervals times the models that are sampled for their rank
 _WIDENING = 1.3
-_SWING_BY_CHANCE, _MOST_SWING = 0.01, 0.3
+_SWING_BY_CHANCE, _MOST_SWING = 0.01, 2.0  # the latter in times the years' scatter
 _SMALL_LOG = 100  # failures, below which NUTS is quick and the normal approximation poor
 # One run of NUTS at most, for the models that the approximation does not suit.
 _SAMPLER: dict[str, Any] = {"method": "laplace", "chains": 2, "tune": 300, "target_accept": 0.9}
@@ -115,23 +115,25 @@ def _odds(contenders: list[Screened], screen: Screen, objections: Collection[Mod
     return [odds(screened) * factors[_structure_of(screened)[1]] for screened in contenders]
 
 
-def _shows_swing(screen: Screen, best: Screened) -> bool:
-    """Whether the fleet's failures stray from year to year by more than the model expects."""
+def _yearly_scatter(screen: Screen, best: Screened) -> float:
+    """By what share the fleet's years stray from the model; 0 if chance explains that."""
     log = screen.log
     if not (log.dated and log.time_unit in SECONDS and log.n_units > 1):
-        return False
+        return 0.0
     fit = screen.rough_fit(best, 1, widening=0.0)
     structure, intervals = fit.structure, fit.structure.intervals
     try:
         years = calendar_of(log, True).periods(intervals)
     except InputError:  # centuries of them
-        return False
+        return 0.0
     rows, pools = np.arange(len(intervals)), structure.pools(fit.draws)
     areas = structure.likelihood.evaluate("cumulative_intensity", pools, rows, intervals.width)[0]
     seen, expected = (np.bincount(years, x * intervals.scored) for x in (intervals.failed, areas))
     seen, expected = seen[expected >= 5], expected[expected >= 5]
     spread = ((seen - expected) ** 2 / expected).sum()
-    return len(seen) > 2 and stats.chi2.sf(spread, len(seen) - 1) < _SWING_BY_CHANCE
+    if len(seen) <= 2 or stats.chi2.sf(spread, len(seen) - 1) >= _SWING_BY_CHANCE:
+        return 0.0
+    return math.sqrt(spread / expected.sum())
 
 
 def _unknown_ages(log: EventLog) -> tuple[str, ...]:
@@ -204,9 +206,9 @@ def auto_fit(
 
     contenders, objections = _contenders(candidates, screen)
     models = [screened.model for screened in contenders]
-    if _shows_swing(screen, contenders[0]):
-        # A larger swing would stand in for a lasting change, which forecasts would then undo.
-        swing_sd = declared_prior(KINDS["swing_sd"]).truncated(0, _MOST_SWING)
+    if scatter := _yearly_scatter(screen, contenders[0]):
+        # A larger swing would stand in for a lasting change, or get round the other priors.
+        swing_sd = declared_prior(KINDS["swing_sd"]).truncated(0, _MOST_SWING * scatter)
         models = [model.replace(swing=True).with_priors(swing_sd=swing_sd) for model in models]
     odds = _odds(contenders, screen, objections)
     leads: dict[ModelSpec, Lead] = {

@@ -285,6 +285,15 @@ def test_the_long_run_is_the_limit_of_a_long_horizon(policy):
         assert rates[0].cost_rate == pytest.approx(rates[1].cost_rate, rel=0.03)
 
 
+def test_a_swing_that_makes_up_for_a_firm_prior_carries_into_the_forecast():
+    times = np.arange(1.0, 400, 2.5)
+    log = log_of(*[(u, t, "CM") for u in "AB" for t in times], ("A", 400, "END"), ("B", 400, "END"))
+    model = known(bpm.Model(cm="minimal", pm="minimal", swing=100), shape=1, scale=5, swing_sd=0.5)
+    fit = model.fit(log, draws=200, chains=2, random_seed=1)
+    rate = bpm.evaluate(fit, P.NoPM(), bpm.Costs(1, 1), horizon=400, random_seed=1).cost_rate
+    assert rate == pytest.approx(1 / 2.5, rel=0.1)
+
+
 def test_steep_wear_under_minimal_repair_has_a_finite_cost():
     belief = known(bpm.Model(cm="minimal", after_cm=True, frailty="gamma"), shape=6, scale=10)
     found = bpm.evaluate(

@@ -12,20 +12,28 @@ from bayes_pm.errors import InputError
 from bayes_pm.inference.fits.fit import Fit
 from bayes_pm.inference.spec import links
 from bayes_pm.inference.spec.covariates import column_of, design_matrix, labels_of
-from bayes_pm.inference.spec.structure import Structure
 from bayes_pm.process.compiled.quantiles import SCORES
 from bayes_pm.process.simulation import Population
 
 
+def _usual_swing(fit: Fit) -> float:
+    """The mean factor of the log's own periods, about which future ones are drawn.
+
+    It is near 1, unless the periods have made up for a prior that holds the rate of failure down.
+    """
+    sd, scores = fit.draws["swing_sd"][:, None], fit.draws["swing_score"]
+    return float(np.exp(sd * (scores - sd / 2)).mean(axis=0) @ fit.structure.period_shares)
+
+
 def _population(
-    structure: Structure, values: Mapping[str, Floats], derived: Mapping[str, Any], units: Integers
+    fit: Fit, values: Mapping[str, Floats], derived: Mapping[str, Any], units: Integers
 ) -> Population:
     def by_job(array: Any, by_unit: bool = False) -> Floats:
         if by_unit:
             return np.take_along_axis(np.atleast_2d(array), units, axis=1).ravel()
         return np.repeat(np.broadcast_to(array, len(units)), units.shape[1])
 
-    jobs, scatter = {}, {}
+    structure, jobs, scatter = fit.structure, {}, {}
     for name in structure.kinds:
         if structure.levels.get(name) != "action":
             jobs[name] = by_job(derived[name], name in structure.levels)
@@ -38,6 +46,9 @@ def _population(
             scatter[name] = structure.data()[f"{name}_table"], by_job(1.0)
     if "log_multiplier" in derived:
         jobs["log_multiplier"] = by_job(derived["log_multiplier"], True)
+    if structure.calendar and fit.method != "prior":
+        level = by_job(np.log(_usual_swing(fit)))
+        jobs["log_multiplier"] = jobs.get("log_multiplier", 0.0) + level
     period = structure.calendar.length if structure.calendar else np.inf
     return Population(structure.model.process, jobs, scatter, period, units.shape[1])
 
@@ -52,7 +63,7 @@ def units_differ(fit: Fit) -> bool:
 def known_units(fit: Fit, draws: Integers, units: Integers) -> Population:
     """Return the log's units ``units[d]`` under draw ``draws[d]``, as jobs in that order."""
     values = fit.at(draws)
-    return _population(fit.structure, values, fit.structure.derive(values), units)
+    return _population(fit, values, fit.structure.derive(values), units)
 
 
 def initial_ages(fit: Fit, draw: int) -> Floats:
@@ -103,4 +114,4 @@ def new_units(
             data[f"{name}_index"] = np.arange(count)
             values[f"{name}_score"] = rng.normal(size=(len(draws), count))
     units = np.tile(np.arange(count), (len(draws), 1))
-    return _population(structure, values, structure.derive(values, data), units)
+    return _population(fit, values, structure.derive(values, data), units)

@@ -175,7 +175,9 @@ class Candidates:
         renewing = process.effects[0].forgets_age and not process.needs_rising_hazard
         if not renewing or self.log.n_cm < _ENOUGH_FOR_A_SHAPE:
             return []
-        plain = replace(process.terms, background=False, after_cm=False, after_pm=False)
+        # Its falling tail would imitate a drifting level, and the terms that need rising wear.
+        frailty = GAMMA * (bool(process.terms.frailty) and self.log.n_units > 1)
+        plain = replace(self.bare, frailty=frailty, hidden_wear=process.terms.hidden_wear)
         return [self.model((LogNormal.name, cm, pm), terms) for terms in (plain, self.bare)]
 
     def with_hidden_wear(self, model: ModelSpec, hidden: bool) -> Model:

@@ -15,14 +15,16 @@ from bayes_pm.inference.spec.covariates import column_of, design_matrix, labels_
 from bayes_pm.process.compiled.quantiles import SCORES
 from bayes_pm.process.simulation import Population
 
+_RECENT = 3  # periods
+
 
 def _usual_swing(fit: Fit) -> float:
-    """The mean factor of the log's own periods, about which future ones are drawn.
+    """The mean factor of the log's last periods, about which future ones are drawn.
 
-    It is near 1, unless the periods have made up for a prior that holds the rate of failure down.
+    It is near 1, unless the fleet has changed for good, or a prior holds its rate of failure down.
     """
-    sd, scores = fit.draws["swing_sd"][:, None], fit.draws["swing_score"]
-    return float(np.exp(sd * (scores - sd / 2)).mean(axis=0) @ fit.structure.period_shares)
+    sd, scores = fit.draws["swing_sd"][:, None], fit.draws["swing_score"][:, -_RECENT:]
+    return float(np.exp(sd * (scores - sd / 2)).mean())
 
 
 def _population(

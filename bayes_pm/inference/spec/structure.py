@@ -191,15 +191,6 @@ class Structure:
         tables[shifted] = tables[shifted].round(8)
         return rounded(tables)
 
-    @cached_property
-    def period_shares(self) -> Floats:
-        """The share of the log's exposure that begins in each period of a swing."""
-        assert self.calendar is not None
-        intervals = self.intervals
-        exposure = intervals.width * intervals.scored
-        shares = np.bincount(self.calendar.periods(intervals), exposure, self.calendar.size)
-        return shares / shares.sum()
-
     def derive(
         self,
         values: Mapping[str, Any],

@@ -106,7 +106,8 @@ def first_page(analysis: Analysis) -> Iterator[Block]:
         period = analysis.decision.problem.objective.period_in_words(verdict.time_unit)
         caption = (
             f"The cost of failures and maintenance together, averaged {period}, in the money of "
-            "the prices given. Every range on this page has a 90% chance of holding the truth."
+            "the prices given. If the analysis is right, each range on this page has a 90% "
+            "chance of holding the truth."
         )
         figure = figure_of(verdict)
         figure.set_size_inches(_PICTURE_SIZE)

@@ -118,6 +118,10 @@ class Verdict(Plottable):
                 + f" ({spread})" * (low < high)
                 + f", which is {percent(proposal.saving_share)} of that."
             )
+            if percent(proposal.probability) not in self.reason:
+                lines.append(
+                    f"The chance that it saves anything is {percent(proposal.probability)}."
+                )
         return lines
 
     def on_room(self) -> list[str]:

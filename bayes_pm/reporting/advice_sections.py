@@ -120,5 +120,11 @@ def trial(analysis: Analysis) -> Iterator[Block]:
         groups = best.assign(random_seed=analysis.seed).sort_values(
             "group", ascending=False, kind="stable"
         )
-        caption = "The units, assigned at random."
-        yield Table("trial_units", caption, groups, fold="Which units go on trial")
+        caption = "The units drawn at random for the trial. The others are its controls."
+        yield Table(
+            "trial_units",
+            caption,
+            groups,
+            most_rows=best.trial.n_units,
+            fold="Which units go on trial",
+        )

@@ -120,7 +120,7 @@ class Verdict(Plottable):
             )
             if percent(proposal.probability) not in self.reason:
                 lines.append(
-                    f"The chance that it saves anything is {percent(proposal.probability)}."
+                    f"By the analysis, the chance of any saving is {percent(proposal.probability)}."
                 )
         return lines
 

@@ -16,6 +16,7 @@ from bayes_pm.process.terms.in_logs import at_pm
 
 CLEAR = 3.0  # as a log Bayes factor: 20 to 1
 _NOTABLE = 0.05  # of the weight
+PM_WORKS = "PM clearly changes how units wear."
 NAMES = {
     "background": "failures that no maintenance prevents",
     "after_cm": "further failures soon after a repair",
@@ -111,9 +112,7 @@ def signs(
     if log.n_pm:
         useless = evidence_for(pm_removes_nothing, ranked)
         found.append(
-            "PM clearly changes how units wear."
-            if useless < -CLEAR
-            else "The log does not show that PM removes any wear."
+            PM_WORKS if useless < -CLEAR else "The log does not show that PM removes any wear."
         )
     if open_terms:
         found.append(

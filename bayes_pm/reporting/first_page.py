@@ -6,6 +6,8 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 
+from bayes_pm.assessment.checks.results import FAILS
+from bayes_pm.assessment.signs import PM_WORKS
 from bayes_pm.decisions.advice.verdict import CHANGE, KEEP, in_words
 from bayes_pm.display import plural, span
 from bayes_pm.errors import InputError
@@ -14,6 +16,7 @@ from bayes_pm.reporting.document import Block, Picture, Text, names_code
 from bayes_pm.reporting.exports import figure_of
 
 _SENTENCE_END = re.compile(r"(?<=[.?!])\s+(?=[A-Z])")
+_APART = 0.15
 _PICTURE_SIZE = (6.0, 2.9)  # small, so that its text can still be read on a phone
 
 
@@ -42,9 +45,15 @@ def _what_the_log_shows(analysis: Analysis) -> list[str]:
             f" At the prices given, that is {analysis.verdict.amount(spent / log.exposure)} {when} "
             f"for {analysis.verdict.fleet}."
         )
+        today = analysis.verdict.today
+        if today and abs(spent / log.exposure - today.cost_rate) > _APART * today.cost_rate:
+            lines[0] += " The cost above differs: it is what the analysis expects of new units."
+    signs = list(getattr(analysis.belief, "signs", ()))
     if effect := analysis.attempt("pm_effect"):
         lines += effect.sentences(length, when)
-    return [*lines, *getattr(analysis.belief, "signs", ())]
+        if effect.failures_avoided.low <= 0:  # it may change wear, and yet avoid nothing
+            signs = [sign for sign in signs if sign != PM_WORKS]
+    return lines + signs
 
 
 def _next_steps(analysis: Analysis) -> list[str]:
@@ -72,12 +81,18 @@ def _next_steps(analysis: Analysis) -> list[str]:
             "No trial can be priced on an analysis that is in doubt. If it is right, though, one "
             f"costs nothing: put some units, picked at random, on {policy}, and compare."
         ]
-    return [trial.in_words()]
+    idle = trial.trial is None and trial.waiting_time is None
+    return ["Carry on as today, and keep recording. " * idle + trial.in_words()]
 
 
 def _limits(analysis: Analysis) -> list[str]:
     verdict, belief = analysis.verdict, analysis.belief
     lines = [*verdict.rests_on, *analysis.notes, *without_remedies(getattr(belief, "doubts", ()))]
+    if (
+        analysis.leader.method != "prior"
+        and getattr(analysis.attempt("checks"), "status", "") == FAILS
+    ):
+        lines.append("The analysis misses parts of the log, so its costs and ranges may be off.")
     has_findings = any(fit.model.process.terms.findings for _, fit in belief.components)
     if has_findings and analysis.costs.priors()["finding"].support[1] == 0:
         lines.append(

@@ -251,6 +251,9 @@ def answer(findings: Findings) -> Iterator[Block]:
     except InputError:
         safest = None
     on_it = "No safest plan could be found." if safest is None else _on_the_safest(study, safest)
-    yield Text([_headline(study, safest), on_it, _on_the_reference(study, plan)], "answer")
+    on_reference = _on_the_reference(study, plan)
+    if safest is not None and f": {plan}. At worst" in on_it and safest.relative:
+        on_reference = "The starting assumptions alone lead to the same plan."
+    yield Text([_headline(study, safest), on_it, on_reference], "answer")
     yield _by_case(study, safest)
     yield Text(caveats, "caveats")

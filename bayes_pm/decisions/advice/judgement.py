@@ -116,7 +116,7 @@ class Case:
         if fits not in (PASSES, FAILS):
             return "the log is too thin to check the analysis against"
         if audit is not None and audit.misleads(change, self.today):
-            return "PMs on random dates would seem to do much the same as the real ones"
+            return "that may not be real: the analysis finds much the same with random dates of PM"
         if audit is not None and audit.overturned_by:
             return "it vanishes under another reading of the log that is as plausible"
         if fits == FAILS and not (audit and audit.survives_misfit(self.thresholds.min_probability)):

@@ -12,7 +12,7 @@ from bayes_pm.decisions.advice.pm_effect import Amount, failures_avoided
 from bayes_pm.events.log import EventLog
 from bayes_pm.inference.model import Model
 from bayes_pm.parallel import child_seed
-from bayes_pm.process.effects.age_reduction import minimal
+from bayes_pm.process.catalogue import EFFECTS
 
 _REDRAWS, _EVENTS = 3, 100_000
 
@@ -41,7 +41,8 @@ def placebo(model: Model, log: EventLog, seed: int) -> list[Amount]:
     """
     findings, found = model.process.terms.findings, []
     bare = model.replace(findings=False, priors={})
-    idle = bare.replace(pm=minimal.name, hidden_wear=False, pm_order=())
+    nothing = next(name for name, effect in EFFECTS.items() if effect.does_nothing)
+    idle = bare.replace(pm=nothing, hidden_wear=False, pm_order=())
     models = [with_common_priors(own, model.priors) for own in (bare, idle)]
     for own in (child_seed(seed, redraw) for redraw in range(_REDRAWS)):
         screen = Screen(with_random_pm_dates(log, findings, np.random.default_rng(own)), own)

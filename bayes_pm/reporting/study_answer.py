@@ -252,7 +252,8 @@ def answer(findings: Findings) -> Iterator[Block]:
         safest = None
     on_it = "No safest plan could be found." if safest is None else _on_the_safest(study, safest)
     on_reference = _on_the_reference(study, plan)
-    if safest is not None and f": {plan}. At worst" in on_it and safest.relative:
+    whole = safest is not None and safest.relative and len(_own_rows(safest)) == len(study.table)
+    if whole and f": {plan}. At worst" in on_it:
         on_reference = "The starting assumptions alone lead to the same plan."
     yield Text([_headline(study, safest), on_it, on_reference], "answer")
     yield _by_case(study, safest)

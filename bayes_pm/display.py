@@ -23,6 +23,11 @@ def number(value: float, digits: int = 3) -> str:
     return text.rstrip("0").rstrip(".") if decimals else text
 
 
+def two_digits(value: float) -> float:
+    """Round to two significant digits, which is all that a rough estimate can carry."""
+    return float(f"{value:.2g}")
+
+
 def percent(share: float) -> str:
     """Format a probability estimated from draws, which never shows certainty."""
     if share > 0.99:

@@ -7,7 +7,7 @@ from scipy import stats
 
 from bayes_pm.arrays import Floats
 from bayes_pm.assessment.screening import Screened
-from bayes_pm.display import number, plural, span
+from bayes_pm.display import number, plural, span, two_digits
 from bayes_pm.events.log import EventLog
 from bayes_pm.inference.fits.fit import Fit
 from bayes_pm.inference.spec.model_spec import ModelSpec
@@ -52,7 +52,7 @@ def _aftermath(fit: Fit, position: int, time_unit: str | None) -> list[str]:
     for k in [0] if position == 0 else range(1, len(process.effects)):
         suffix, action = process.suffixes[k], process.action_names[k] if k else "repair"
         chance = _range(-np.expm1(-fit.draws[f"extra_{suffix}"]), "{:.0%}".format)
-        soon = span(float(f"{2 * np.median(fit.draws[f'extra_time_{suffix}']):.2g}"), unit)
+        soon = span(two_digits(2 * np.median(fit.draws[f"extra_time_{suffix}"])), unit)
         found.append(
             f"A {action} brings a further failure {chance} of the time, mostly within {soon}."
         )
@@ -65,7 +65,7 @@ def _frailty(fit: Fit, log: EventLog) -> list[str]:
     found = [f"Units differ, by a factor of {factor} between the best tenth and the worst."]
     if "frailty_span" in fit.draws:
         time = np.median(fit.draws["frailty_span"]) * time_scale(log)
-        memory = span(float(f"{time:.2g}"), log.time_unit)
+        memory = span(two_digits(time), log.time_unit)
         found.append(f"A unit's level drifts, and is mostly forgotten after about {memory}.")
         low, high = np.quantile(fit.draws["frailty_start"], [0.01, 0.99])
         if not low < 1 < high:
@@ -85,7 +85,7 @@ def _in_words(term: str, fit: Fit, log: EventLog) -> list[str]:
         share = _range(np.minimum(fit.draws["background"] / rate, 1), "{:.0%}".format)
         return [f"Of the failures, {share} come at a steady rate that no maintenance prevents."]
     if term == "hidden_wear":
-        life = _range(fit.draws["hidden_life"], lambda x: number(float(f"{x:.2g}")))
+        life = _range(fit.draws["hidden_life"], lambda x: number(two_digits(x)))
         unit = log.time_unit or "time units"
         return [f"PM holds off wear that would bring a failure after about {life} {unit}."]
     if term == "swing":

@@ -11,7 +11,7 @@ from bayes_pm.inference.model import Model
 from bayes_pm.inference.priors.prior import Prior
 from bayes_pm.inference.spec.explicit_priors import with_scalars
 from bayes_pm.inference.spec.structure import Structure
-from bayes_pm.inference.storage.fit_file import FitRecord, damaged, fit_record, open_tree
+from bayes_pm.inference.storage.fit_file import FitRecord, damaged
 from bayes_pm.inference.storage.witness import witness
 from bayes_pm.process.component import Component
 
@@ -24,11 +24,6 @@ def _with_saved_defaults(model: Model, record: FitRecord) -> Model:
     now = Structure(model, record.log).parameters
     priors = {name: Prior.from_dict(data) for name, data in record.default_priors.items()}
     return with_scalars(model, {name: p for name, p in priors.items() if p != now[name].prior})
-
-
-def load(path: str | os.PathLike[str], *, own: Iterable[Component] = ()) -> Fit[Model]:
-    """Open a file that must hold one fit."""
-    return restored(fit_record(open_tree(path), path), path, own)
 
 
 def restored(

@@ -29,7 +29,7 @@ from bayes_pm.decisions.search.alternatives import Alternative
 from bayes_pm.decisions.search.decision import Decision, decide
 from bayes_pm.decisions.trials.advice import BestTrial
 from bayes_pm.decisions.trials.choosing import best_trial_for
-from bayes_pm.display import span
+from bayes_pm.display import span, two_digits
 from bayes_pm.errors import InputError
 from bayes_pm.events.intervals import FIRST_PM, REPLACE
 from bayes_pm.events.log import EventLog
@@ -202,7 +202,7 @@ class Analysis:
         policy = self.verdict.policy
         plan = self.decision.problem.plan_of(policy)
         horizon = min(2 * plan.period, plan.replace_at, longest_life(self.log) / 2)
-        horizon = float(f"{horizon:.2g}")
+        horizon = two_digits(horizon)
         return forecast(self.belief, policy, horizon=horizon, random_seed=self.seed)
 
     def _decided_again(self, **changes: Any) -> dict[str, Any]:

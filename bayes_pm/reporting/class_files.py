@@ -9,7 +9,6 @@ import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -38,16 +37,6 @@ def file_stems(names: Iterable[str]) -> dict[str, str]:
             digest = hashlib.sha256(name.encode(errors="backslashreplace")).hexdigest()[:12]
             stems[name] = f"{stem or 'class'}_{digest}"
     return stems
-
-
-def make_folder(folder: str | PathLike[str], parents: bool = False) -> Path:
-    try:
-        Path(folder).mkdir(parents=parents, exist_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"Cannot make the folder {folder}: {error.strerror}. Choose another name."
-        ) from error
-    return Path(folder)
 
 
 def write_index(folder: Path, failures: Mapping[str, str], notes: Iterable[str]) -> None:

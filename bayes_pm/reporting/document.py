@@ -20,7 +20,6 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bayes_pm.display import Displayable
-from bayes_pm.errors import InputError
 from bayes_pm.reporting import exports, tables
 
 _LARGEST_SVG = 400_000  # bytes; a busier figure is embedded as pixels
@@ -149,10 +148,7 @@ class Report(Displayable):
 
     def export(self, folder: str | PathLike[str]) -> list[Path]:
         """Write every table and figure in every format, and ``results.json``, into a folder."""
-        try:
-            Path(folder).mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"Cannot make {folder}: {error.strerror}. Choose another.") from error
+        exports.make_folder(folder, parents=True)
         files: dict[str, Any] = {"results.json": self.results}
         for block in (block for blocks in self.sections.values() for block in blocks):
             if isinstance(block, Table):

@@ -68,6 +68,16 @@ def save_figure(figure: Figure, target: Any, suffix: str, dpi: float = 200) -> N
         figure.savefig(target, format=suffix[1:], dpi=dpi, metadata=undated)
 
 
+def make_folder(folder: str | PathLike[str], parents: bool = False) -> Path:
+    try:
+        Path(folder).mkdir(parents=parents, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"Cannot make the folder {folder}: {error.strerror}. Choose another name."
+        ) from error
+    return Path(folder)
+
+
 def write_text(text: str, path: str | PathLike[str], encoding: str = "utf-8") -> None:
     with atomic_path(path) as temporary:
         temporary.write_text(text, encoding=encoding, newline="\n")

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from bayes_pm.assessment.checks.results import FAILS
 from bayes_pm.assessment.signs import PM_WORKS
 from bayes_pm.decisions.advice.verdict import CHANGE, KEEP, in_words
-from bayes_pm.display import plural, span
+from bayes_pm.display import plural, span, two_digits
 from bayes_pm.errors import InputError
 from bayes_pm.reporting.analysis import Analysis
 from bayes_pm.reporting.document import Block, Picture, Text, names_code
@@ -103,7 +103,7 @@ def _limits(analysis: Analysis) -> list[str]:
     if verdict.today and (life := problem.plan_of(verdict.today.policy).replace_at) < math.inf:
         lines.append(
             "Today's practice is priced as if units were replaced at the best age for it, "
-            f"{span(float(f'{life:.2g}'), verdict.time_unit)}."
+            f"{span(two_digits(life), verdict.time_unit)}."
         )
     if analysis.leader.method != "prior":
         lines.append(

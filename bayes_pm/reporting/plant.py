@@ -13,7 +13,8 @@ from bayes_pm.decisions.pricing.costs import Costs
 from bayes_pm.display import quoted
 from bayes_pm.errors import InputError, silenced, warn
 from bayes_pm.parallel import Seed, resolve_seed, run_tasks
-from bayes_pm.reporting.class_files import file_stems, make_folder, write_index
+from bayes_pm.reporting.class_files import file_stems, write_index
+from bayes_pm.reporting.exports import make_folder
 from bayes_pm.reporting.plant_page import Plant, ranked, row_of
 from bayes_pm.reporting.report import report
 

@@ -15,10 +15,10 @@ import pandas as pd
 
 from bayes_pm.decisions.advice.verdict import CANNOT_TELL, CHANGE, KEEP, Verdict, in_words
 from bayes_pm.decisions.pricing.beliefs import Belief
-from bayes_pm.display import Displayable, number, plural, quoted
+from bayes_pm.display import Displayable, number, plural, quoted, two_digits
 from bayes_pm.errors import InputError
-from bayes_pm.reporting.class_files import file_stems, make_folder
-from bayes_pm.reporting.exports import export, write_text
+from bayes_pm.reporting.class_files import file_stems
+from bayes_pm.reporting.exports import export, make_folder, write_text
 
 # The table's columns, with what stands in them for a class that failed.
 _EMPTY_ROW: dict[str, Any] = {
@@ -80,7 +80,7 @@ def ranked(rows: Mapping[str, Mapping[str, Any]]) -> pd.DataFrame:
 
 def _money(amount: float) -> str:
     """Two digits, which is all that such an estimate can carry."""
-    return number(float(f"{amount:.2g}"), 2)
+    return number(two_digits(amount), 2)
 
 
 def _classes(count: int) -> str:

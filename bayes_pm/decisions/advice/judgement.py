@@ -14,7 +14,7 @@ from bayes_pm.decisions.advice.verdict import CANNOT_TELL, CHANGE, KEEP, Verdict
 from bayes_pm.decisions.pricing.beliefs import leading_fit
 from bayes_pm.decisions.pricing.savings import LIKELY
 from bayes_pm.decisions.search.decision import Decision
-from bayes_pm.display import number, percent, span
+from bayes_pm.display import number, percent, span, two_digits
 from bayes_pm.events.log import SECONDS
 from bayes_pm.inference.spec.structure import unseen_effects
 
@@ -171,7 +171,7 @@ class Case:
             return f"Cannot tell whether to change. The best guess is {policy}."
         usual = "no PM"
         if today.interval < math.inf:
-            usual = f"PM about every {span(float(f'{today.interval:.2g}'), unit)}"
+            usual = f"PM about every {span(two_digits(today.interval), unit)}"
             if today.interval >= self.decision.problem.objective.length:
                 usual = f"hardly any PM ({usual.removeprefix('PM ')})"
         if action == CHANGE:

@@ -15,6 +15,7 @@ from bayes_pm.decisions.pricing.estimate import Estimate
 from bayes_pm.decisions.pricing.evaluation import with_planner
 from bayes_pm.decisions.pricing.savings import Pricing, central
 from bayes_pm.decisions.search.decision import Decision
+from bayes_pm.display import two_digits
 from bayes_pm.events.log import EventLog
 from bayes_pm.events.pm_runs import stretches, usual_pm_interval
 
@@ -94,7 +95,7 @@ def _rounded(decision: Decision) -> Policy:
     policy, asked = decision.policy, decision.template.settings()
     return policy.with_settings(
         {
-            name: float(f"{value:.2g}")
+            name: two_digits(value)
             for name, (kind, value) in policy.settings().items()
             if kind in ("time", "rate") and asked.get(name, ("", 0))[1] is None
         }

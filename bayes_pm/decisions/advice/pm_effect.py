@@ -17,7 +17,7 @@ from bayes_pm.decisions.pricing.costs import Costs
 from bayes_pm.decisions.pricing.objective import Objective
 from bayes_pm.decisions.pricing.problem import Problem
 from bayes_pm.decisions.pricing.savings import Pricing, central
-from bayes_pm.display import Plottable, number, per, span
+from bayes_pm.display import Plottable, number, per, span, two_digits
 from bayes_pm.errors import InputError
 from bayes_pm.events.intervals import FIRST_PM
 from bayes_pm.events.log import EventLog
@@ -91,7 +91,7 @@ class PMEffect(Plottable):
         """Return the effect in words, with rates multiplied to suit ``per_time``."""
         raw = (number(factor * rate, 2) for rate in (self.raw_before, self.raw_after))
         interval, window = (
-            span(float(f"{x:.2g}"), self.time_unit) for x in (self.interval, self.window)
+            span(two_digits(x), self.time_unit) for x in (self.interval, self.window)
         )
         rates = (
             f"A unit has {self.rate_before.in_words(factor)} failures {per_time} in the {window} "

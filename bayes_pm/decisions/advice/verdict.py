@@ -11,7 +11,7 @@ import pandas as pd
 from bayes_pm.decisions.advice.options import Option
 from bayes_pm.decisions.policies import Policy
 from bayes_pm.decisions.pricing.savings import central
-from bayes_pm.display import Plottable, number, percent, plural, span
+from bayes_pm.display import Plottable, number, percent, plural, span, two_digits
 
 CHANGE, KEEP, CANNOT_TELL = "change", "keep", "cannot tell"
 
@@ -82,7 +82,7 @@ class Verdict(Plottable):
 
     def amount(self, rate: float) -> str:
         """Write `for_fleet` to two digits."""
-        return number(float(f"{self.for_fleet(rate)[0]:.2g}"))
+        return number(two_digits(self.for_fleet(rate)[0]))
 
     @property
     def fleet(self) -> str:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from bayes_pm.decisions.policies import Policy
 from bayes_pm.decisions.trials.trial import Trial
-from bayes_pm.display import Displayable, number, plural, quoted, span
+from bayes_pm.display import Displayable, number, plural, quoted, span, two_digits
 from bayes_pm.errors import InputError
 from bayes_pm.parallel import Seed, resolve_seed
 
@@ -86,7 +86,7 @@ class BestTrial(Displayable):
         if self.fleet_size > 1:
             who = f"{trial.n_units:,} of the {self.fleet_size:,} units, picked at random,"
             rest = ", while the rest carry on as they are"
-        worth = number(float(f"{self.net_value:.2g}"))
+        worth = number(two_digits(self.net_value))
         return (
             f"For {span(trial.duration, unit)}, put {who} on {trial.policy.in_words(unit)}{rest}. "
             f"Deciding after that is expected to save about {worth} over the remaining "

@@ -10,7 +10,7 @@ from matplotlib.ticker import FuncFormatter
 from bayes_pm.decisions.advice.options import Option
 from bayes_pm.decisions.advice.pm_effect import PMEffect
 from bayes_pm.decisions.advice.verdict import CHANGE, Verdict
-from bayes_pm.display import number, span
+from bayes_pm.display import number, span, two_digits
 from bayes_pm.errors import InputError
 from bayes_pm.reporting.plots.style import draw, label_rows, plain, rate_label, style, time_label
 
@@ -33,7 +33,7 @@ def _shown(verdict: Verdict) -> list[Option]:
 def _label(verdict: Verdict, option: Option) -> str:
     text = "No PM" if option.interval == math.inf else "New policy"
     if option.interval < math.inf:
-        interval = float(f"{option.interval:.2g}") if option is verdict.today else option.interval
+        interval = two_digits(option.interval) if option is verdict.today else option.interval
         text = f"Every {span(interval, verdict.time_unit)}"
     if option is verdict.today:
         return f"Today: {text[0].lower()}{text[1:]}"

@@ -12,7 +12,7 @@ import pandas as pd
 from bayes_pm.arguments import check_positive
 from bayes_pm.arrays import Floats
 from bayes_pm.decisions.pricing.current_state import in_service, seconds_in
-from bayes_pm.display import number, span
+from bayes_pm.display import number, span, two_digits
 from bayes_pm.errors import InputError
 from bayes_pm.events.log import SECONDS, EventLog
 
@@ -84,7 +84,7 @@ def _round_horizon(log: EventLog, length: float) -> float:
     if log.dated and length >= 1:
         return float(math.floor(min(length, _YEAR / seconds_in(log))))
     step = 10.0 ** (math.floor(math.log10(length)) - 1)
-    return float(f"{math.floor(length / step) * step:.2g}")
+    return two_digits(math.floor(length / step) * step)
 
 
 def _read_cutoffs(log: EventLog, given: GivenCutoff | Iterable[GivenCutoff]) -> list[Cutoff]:

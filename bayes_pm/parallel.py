@@ -1,10 +1,10 @@
-"""Spread work over threads or over any executor, with results that do not depend on either."""
+"""Seeds, and tasks on any executor, with results that do not depend on where they ran."""
 
 import os
 import threading
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
+from concurrent.futures import Executor, as_completed
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import cache, lru_cache, partial
@@ -13,39 +13,13 @@ from typing import Any
 import numpy as np
 
 from bayes_pm.errors import InputError
+from bayes_pm.threads import share_cores, thread_count
 from bayes_pm.turns import by_turns
 
 Seed = int | np.random.Generator | None
 
 _limits: list[Any] = []
 _limits_lock = threading.Lock()
-_pooled = threading.local()
-_workers_here = 1  # the processes on this machine that share its cores
-
-
-def thread_count() -> int:
-    """Return how many cores to use: ``BAYES_PM_THREADS``, or this process's share of them."""
-    setting = os.environ.get("BAYES_PM_THREADS")
-    if setting is None:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        return max((cores or 1) // _workers_here, 1)
-    if not setting.isdecimal() or int(setting) < 1:
-        raise InputError(f"BAYES_PM_THREADS is {setting!r}. Set it to a positive whole number.")
-    return int(setting)
-
-
-@cache
-def _thread_pool(threads: int, process_id: int) -> ThreadPoolExecutor:
-    # A forked child inherits the pool but not its threads, hence the process id in the key.
-    mark = partial(setattr, _pooled, "thread", True)
-    return ThreadPoolExecutor(threads, f"bayes_pm-{process_id}", initializer=mark)
-
-
-def in_threads[T, R](function: Callable[[T], R], items: Sequence[T]) -> list[R]:
-    """Map a function that releases the GIL over items. A nested call stays in its thread."""
-    if len(items) < 2 or hasattr(_pooled, "thread") or thread_count() == 1:
-        return [function(item) for item in items]
-    return list(_thread_pool(thread_count(), os.getpid()).map(function, items))
 
 
 @cache
@@ -117,9 +91,8 @@ def _failure(index: int, error: BaseException) -> Outcome:
 
 def _as_worker(job: Callable[[], Outcome], workers: int, sender: int) -> Outcome:
     """Run a job on this process's share of the cores. Threads of the sender share its own."""
-    global _workers_here
     if os.getpid() != sender:
-        _workers_here = workers
+        share_cores(workers)
     with serial_linear_algebra():
         return job()
 

@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike, NDArray
 from bayes_pm.arrays import Floats, Integers
 from bayes_pm.events.intervals import CM, FIRST_PM, NO_ACTION, REPLACE, Intervals
 from bayes_pm.events.log import EventLog
-from bayes_pm.parallel import in_threads
 from bayes_pm.process.baselines.curve import MOST_PARAMETERS
 from bayes_pm.process.compiled.state import STATE_SIZE
 from bayes_pm.process.effects.action import MOST_QUALITIES
@@ -22,6 +21,7 @@ from bayes_pm.process.process import Process
 from bayes_pm.process.terms.condition import CONDITION_SIZE, Levels
 from bayes_pm.process.terms.in_logs import FINDING, calendar_of
 from bayes_pm.process.terms.terms import GAMMA, Terms
+from bayes_pm.threads import in_threads
 
 Level = Literal["shared", "unit", "action", "period", "step"]
 

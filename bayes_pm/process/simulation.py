@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike, NDArray
 
 from bayes_pm.arrays import Floats
 from bayes_pm.errors import InputError
-from bayes_pm.parallel import in_threads, thread_count
 from bayes_pm.process.compiled.quantiles import KNOTS, quantiles_and_slopes
 from bayes_pm.process.compiled.state import State
 from bayes_pm.process.effects.action import MOST_QUALITIES
@@ -24,6 +23,7 @@ from bayes_pm.process.kernels.tally import IMPOSSIBLE, tally_width
 from bayes_pm.process.kernels.triggers import Triggers
 from bayes_pm.process.log_likelihood import Ends, action_table, unit_table
 from bayes_pm.process.process import Process
+from bayes_pm.threads import in_threads, thread_count
 from bayes_pm.turns import waiting
 
 type Events = NDArray[np.void]  # of the type `EVENT`

@@ -9,7 +9,8 @@ import preliz as pz
 import pytest
 
 import bayes_pm as bpm
-from bayes_pm.parallel import run_tasks, thread_count
+from bayes_pm.parallel import run_tasks
+from bayes_pm.threads import thread_count
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_pm.BayesPMWarning")
 

@@ -23,8 +23,9 @@ from bayes_pm.decisions.pricing.tallies import Tallies
 from bayes_pm.errors import InputError
 from bayes_pm.inference.by_mode.fit import ModeFit
 from bayes_pm.inference.spec.model_spec import ModelSpec
-from bayes_pm.parallel import child_seed, in_threads
+from bayes_pm.parallel import child_seed
 from bayes_pm.process.steady_state.long_run import NoLongRunRate
+from bayes_pm.threads import in_threads
 
 MAX_DRAWS = 4096
 LEAST_DRAWS = 256

@@ -17,8 +17,9 @@ from bayes_pm.inference.samplers.escalation import Attempt
 from bayes_pm.inference.samplers.modes import NEGLIGIBLE, Mode, with_mass
 from bayes_pm.inference.samplers.sample import Sample
 from bayes_pm.inference.samplers.weighing import lie_apart, weighed
-from bayes_pm.parallel import child_seed, thread_count
+from bayes_pm.parallel import child_seed
 from bayes_pm.process.compiled.quantiles import quantiles_and_slopes
+from bayes_pm.threads import thread_count
 from bayes_pm.turns import waiting
 
 _REJECTED = 0.2  # the share of proposals that a first attempt aims to reject

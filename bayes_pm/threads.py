@@ -1,0 +1,128 @@
+"""Share the cores among threads, however deeply the work is nested.
+
+A caller works through its own items, and takes on a helper whenever a core is spare. So nothing
+waits in a queue, and a core that one part of a report leaves idle goes to another.
+"""
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar, copy_context
+from typing import Any
+
+from bayes_pm.errors import InputError
+
+_MOST_THREADS = 1024  # they are made only as needed, and some may be waiting
+_workers_here = 1  # the processes on this machine that share its cores
+
+
+def thread_count() -> int:
+    """Return how many cores to use: ``BAYES_PM_THREADS``, or this process's share of them."""
+    setting = os.environ.get("BAYES_PM_THREADS")
+    if setting is None:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        return max((cores or 1) // _workers_here, 1)
+    if not setting.isdecimal() or int(setting) < 1:
+        raise InputError(f"BAYES_PM_THREADS is {setting!r}. Set it to a positive whole number.")
+    return int(setting)
+
+
+def share_cores(workers: int) -> None:
+    """Take this process for one of so many on its machine."""
+    global _workers_here
+    _workers_here = workers
+
+
+class _Cores:
+    """The helpers' threads, and how many are at work less the threads that are waiting."""
+
+    def __init__(self) -> None:
+        self.begin()
+        if hasattr(os, "register_at_fork"):  # a child inherits the pool but not its threads
+            os.register_at_fork(after_in_child=self.begin)
+
+    def begin(self) -> None:
+        self.pool = ThreadPoolExecutor(_MOST_THREADS, "bayes_pm")
+        self._lock, self._taken = threading.Lock(), 0
+
+    def take(self, limit: float) -> bool:
+        with self._lock:
+            if spare := self._taken < limit:
+                self._taken += 1
+            return spare
+
+    def give(self) -> None:
+        with self._lock:
+            self._taken -= 1
+
+
+_cores = _Cores()
+_enclosing: ContextVar[tuple["_Work", ...]] = ContextVar("enclosing", default=())
+
+
+@contextmanager
+def idle() -> Iterator[None]:
+    """Lend this thread's core while it waits for another thread."""
+    _cores.give()
+    try:
+        yield
+    finally:
+        _cores.take(float("inf"))
+
+
+class _Work:
+    """One call of `in_threads`."""
+
+    def __init__(self, function: Callable[[Any], Any], items: Sequence[Any]) -> None:
+        self.function, self.left, self.limit = function, deque(enumerate(items)), thread_count() - 1
+        self.results: list[Any] = [None] * len(items)
+        self.errors: dict[int, BaseException] = {}
+        self.helpers: list[Future[None]] = []
+        self.interrupted = False
+
+    def go_on(self) -> None:
+        while not any(work.interrupted for work in _enclosing.get()):
+            try:
+                index, item = self.left.popleft()
+            except IndexError:
+                return
+            if self.left and _cores.take(self.limit):
+                self.helpers.append(_cores.pool.submit(copy_context().run, self._help))
+            try:
+                self.results[index] = self.function(item)
+            except Exception as error:
+                self.errors[index] = error
+                self.left.clear()
+        raise KeyboardInterrupt
+
+    def _help(self) -> None:
+        try:
+            self.go_on()
+        finally:
+            _cores.give()
+
+
+def in_threads[T, R](function: Callable[[T], R], items: Sequence[T]) -> list[R]:
+    """Map a function over items, on whichever cores are spare. It should mostly release the GIL.
+
+    Items are begun in order, and the error raised is that of the first one to have any, as in a
+    plain loop. Each sees the caller's context variables, such as NumPy's error state.
+    """
+    work = _Work(function, items)
+    token = _enclosing.set((*_enclosing.get(), work))
+    try:
+        work.go_on()
+        for helper in work.helpers:  # which may still add to the list
+            with idle():
+                helper.result()
+    except BaseException:
+        work.interrupted = True
+        raise
+    finally:
+        _enclosing.reset(token)
+    if work.errors:
+        raise work.errors[min(work.errors)]
+    return work.results

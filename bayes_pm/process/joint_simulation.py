@@ -122,8 +122,9 @@ class JointSimulation(Simulation):
     def tally_width(self) -> int:
         return super().tally_width + self._modes.models.shape[1] * MODE_WIDTH
 
-    def _kernel(self, given: setup.Setup) -> Callable[..., int]:
-        return partial(run_joint_paths, given, self._modes, np.empty(self._modes.starts.shape[1:]))
+    def _kernel(self, given: setup.Setup, seeds: NDArray[np.uint64]) -> Callable[..., int]:
+        rows = np.empty(self._modes.starts.shape[1:])
+        return partial(run_joint_paths, given, self._modes, rows, seeds[0])
 
     def _parts_of(self, job: int) -> str:
         return "; or ".join(

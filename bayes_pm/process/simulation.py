@@ -1,8 +1,8 @@
-"""NumPy access to the simulator: who is simulated, under what schedule, and what comes out."""
+"""NumPy access to the simulator: a population under a schedule, and what comes out."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 from typing import Any, ClassVar
 
@@ -11,90 +11,25 @@ from numpy.typing import ArrayLike, NDArray
 
 from bayes_pm.arrays import Floats
 from bayes_pm.errors import InputError
-from bayes_pm.process.compiled.quantiles import KNOTS, quantiles_and_slopes
 from bayes_pm.process.compiled.state import State
-from bayes_pm.process.effects.action import MOST_QUALITIES
 from bayes_pm.process.kernels import setup
-from bayes_pm.process.kernels.course import NO_COURSE, Course
+from bayes_pm.process.kernels.course import NO_COURSE
 from bayes_pm.process.kernels.paths import run_paths
 from bayes_pm.process.kernels.rules import Rule, UnitView, compiled_rule
-from bayes_pm.process.kernels.setup import DATE, EVENT, Fleet, Options, Place, Scatter, Setup
+from bayes_pm.process.kernels.setup import DATE, EVENT, Options, Place, Setup
 from bayes_pm.process.kernels.tally import IMPOSSIBLE, tally_width
 from bayes_pm.process.kernels.triggers import Triggers
-from bayes_pm.process.log_likelihood import Ends, action_table, unit_table
-from bayes_pm.process.process import Process
+from bayes_pm.process.log_likelihood import Ends
+from bayes_pm.process.population import Population
 from bayes_pm.threads import in_threads, thread_count
 from bayes_pm.turns import waiting
 
 type Events = NDArray[np.void]  # of the type `EVENT`
+type Seeds = int | Sequence[int]  # one for each model of the population
 
 _EVENT_BUFFER = 100_000
 _WORTH_A_THREAD = 250  # paths
-_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(48)
-
-
-@dataclass(frozen=True, eq=False)
-class Population:
-    """Units to simulate, called jobs: one process, and a row of parameter values for each.
-
-    Attributes
-    ----------
-    values : mapping of str to ndarray
-        A value per job for each parameter and, optionally, ``log_multiplier``.
-    scatter : mapping of str to (table, ndarray)
-        Qualities drawn afresh at each action, as the table's entry at ``value + spread·normal``.
-    swing_period : float
-        The length of the periods of a swing, which ``fleet_size`` jobs in a row share.
-    course : Course or None
-        How covariates change each job's intensity as its path goes on.
-    """
-
-    process: Process
-    values: Mapping[str, Floats]
-    scatter: Mapping[str, tuple[Floats, Floats]] = field(default_factory=dict)
-    swing_period: float = np.inf
-    fleet_size: int = 1
-    course: Course | None = None
-
-    def __len__(self) -> int:
-        return len(next(iter(self.values.values())))
-
-    def take(self, jobs: Any) -> "Population":
-        scatter = {name: (table, spread[jobs]) for name, (table, spread) in self.scatter.items()}
-        course = self.course and self.course._replace(jobs=self.course.jobs[jobs])
-        values = {name: own[jobs] for name, own in self.values.items()}
-        return replace(self, values=values, scatter=scatter, course=course)
-
-    def describe(self, job: int) -> str:
-        """Name the process, and one job's values."""
-        parts = ", ".join(part.name for part in (self.process.baseline, *self.process.effects))
-        return f"{parts}, at " + ", ".join(f"{n}={x[job]:.4g}" for n, x in self.values.items())
-
-    def mean_value(self, name: str) -> Floats:
-        """Return each job's value of a parameter, or its mean if it is drawn at each action."""
-        if name not in self.scatter:
-            return self.values[name]
-        table, spread = self.scatter[name]
-        scores = self.values[name][:, None] + spread[:, None] * _NODES
-        return quantiles_and_slopes(table, scores)[0] @ _WEIGHTS / _WEIGHTS.sum()
-
-    @cached_property
-    def records(self) -> tuple[Fleet, Scatter]:
-        """The kernel's view."""
-        process = self.process
-        slots = {name: slot for slot, name in enumerate(self.values)}
-        pools = np.column_stack([*self.values.values(), *(s for _, s in self.scatter.values())])
-        rows = np.full((len(process.effects), MOST_QUALITIES), -1, dtype=np.int64)
-        for name, symbol, position in process.qualities():
-            if name in self.scatter:
-                place = process.effects[position].place_of(symbol)
-                rows[position, place] = list(self.scatter).index(name)
-        tables = np.array([table for table, _ in self.scatter.values()], float).reshape(-1, KNOTS)
-        actions = action_table(process, slots, np.arange(len(process.effects)))
-        pools = np.array(pools, float, order="C")
-        units = unit_table(process, slots, in_steps=self.course is not None)
-        fleet = Fleet(actions, units, pools, process.memory)
-        return fleet, Scatter(rows, rows + len(slots), tables)
+_BLOCKS = 4  # for each thread: enough to even out the work, and each must win the GIL back
 
 
 def planned_dates(times: ArrayLike, actions: ArrayLike, observed: ArrayLike = True) -> Any:
@@ -134,9 +69,7 @@ class Simulation:
         cls, population: Population, schedule: Schedule, horizon: float, **options: Any
     ) -> "Simulation":
         """Start every job as a new unit."""
-        memory = population.process.memory + (
-            schedule.planner.process.memory if schedule.planner else 0
-        )
+        memory = population.memory + (schedule.planner.memory if schedule.planner else 0)
         starts = np.zeros((1, setup.PIECES + memory))
         place = Place(end_of_dates=len(schedule.dates), horizon=horizon)
         starts[:, setup.PLACE : setup.CONDITION] = place
@@ -209,24 +142,23 @@ class Simulation:
                 error.add_note(f"Raised by the policy's rule, for {unit} and settings {settings}.")
                 raise
 
-    def _kernel(self, given: Setup) -> Callable[..., int]:
+    def _kernel(self, given: Setup, seeds: NDArray[np.uint64]) -> Callable[..., int]:
         """Return what runs one block of paths."""
-        return partial(run_paths, given)
+        return partial(run_paths, given, self.population.ends, seeds)
 
     def _parts_of(self, job: int) -> str:
         return self.population.describe(job)
 
-    def _run(self, seed: int, batches: int, each: int, room: int) -> tuple[Floats, list[Events]]:
+    def _run(self, seed: Seeds, batches: int, each: int, room: int) -> tuple[Floats, list[Events]]:
         given, width = self._setup(), self.tally_width
+        seeds = np.array(seed, np.uint64, ndmin=1)
         tallies = np.zeros((len(self.population), batches, width))
 
         def block(span: tuple[int, int], room: int = room) -> Events:
             # Padded, so that threads do not share a cache line.
             scratch = np.empty(self.starts.shape[1] - setup.PIECES + 16)[:-16]
             events, refused = np.empty(room, self._event), np.full(len(UnitView._fields), np.nan)
-            count = self._kernel(given)(
-                np.uint64(seed), *span, each, scratch, refused, tallies, events
-            )
+            count = self._kernel(given, seeds)(*span, each, scratch, refused, tallies, events)
             self._raise_from_rule(refused)
             if 0 < room < count:
                 tallies.reshape(-1, width)[slice(*span)] = 0.0
@@ -234,7 +166,7 @@ class Simulation:
             return events[:count]
 
         total = len(self.population) * batches
-        blocks = min(max(total * each // _WORTH_A_THREAD, 1), 16 * thread_count(), total)
+        blocks = min(max(total * each // _WORTH_A_THREAD, 1), _BLOCKS * thread_count(), total)
         cuts = [total * k // blocks for k in range(blocks + 1)]
         with waiting():
             events = in_threads(block, list(pairwise(cuts)))
@@ -247,7 +179,7 @@ class Simulation:
             )
         return tallies, events
 
-    def tally(self, seed: int, batches: int = 1, each: int = 1) -> Floats:
+    def tally(self, seed: Seeds, batches: int = 1, each: int = 1) -> Floats:
         """Return means per path, by job, batch and tally column, with ``each`` paths a batch."""
         return self._run(seed, batches, each, 0)[0] / each
 

@@ -114,7 +114,7 @@ class ModeAnalysis:
         log = self.belief.log
         assert log is not None
         table = mode_table(log)
-        table["price"] = [self.problem.prices_of_mode(mode)[0].mean() for mode in table.index]
+        table["price"] = [self.problem.prices.of_mode(mode)[0].mean() for mode in table.index]
         rates = table["failures"] * table["price"] / log.exposure
         table["fleet_cost"] = [self.verdict.for_fleet(rate)[0] for rate in rates]
         return table.sort_values("fleet_cost", ascending=False, kind="stable")

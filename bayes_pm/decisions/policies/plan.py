@@ -14,8 +14,9 @@ from bayes_pm.events.intervals import FIRST_PM, REPLACE
 from bayes_pm.inference.spec.model_spec import ModelSpec
 from bayes_pm.process.kernels.rules import RULE_SETTINGS, UnitView
 from bayes_pm.process.kernels.triggers import Triggers
+from bayes_pm.process.population import Population
 from bayes_pm.process.process import Process
-from bayes_pm.process.simulation import Population, Schedule, planned_dates
+from bayes_pm.process.simulation import Schedule, planned_dates
 
 _LOWEST_WINS = ("replace_at", "cycles", "age_limit", "intensity_limit", "failure_probability")
 # Fields that only make sense together, led by the one that switches them on.

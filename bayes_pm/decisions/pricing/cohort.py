@@ -24,8 +24,9 @@ from bayes_pm.inference.spec.model_spec import ModelSpec
 from bayes_pm.inference.spec.structure import Structure
 from bayes_pm.process.kernels.course import Course
 from bayes_pm.process.log_likelihood import Ends
+from bayes_pm.process.population import Population
 from bayes_pm.process.process import Process
-from bayes_pm.process.simulation import Population, Simulation
+from bayes_pm.process.simulation import Simulation
 from bayes_pm.process.terms.condition import Condition
 
 Unit = str | Mapping[str, Any] | None

@@ -9,7 +9,7 @@ import numpy as np
 
 from bayes_pm.arrays import Floats, Integers
 from bayes_pm.decisions.pricing.objective import Objective
-from bayes_pm.decisions.pricing.tallies import Tallies
+from bayes_pm.decisions.pricing.tallies import Tallied, Tallies
 from bayes_pm.process.kernels import setup, tally
 
 
@@ -131,11 +131,14 @@ def price(
         )
         modes = counts[..., 1:2] if tallies.modes is None else tallies.modes[..., tally.FAILURES]
         by_mode = (modes.sum(axis=2) / duration.sum(axis=2)[..., None]).mean(axis=1)
-    return Estimate(*(np.broadcast_to(x, (len(prices), *x.shape[1:])) for x in (*by_draw, by_mode)))
+    # One draw meets many prices, if only those are uncertain.
+    return Estimate(
+        *(x if len(x) == len(prices) else x.repeat(len(prices), 0) for x in (*by_draw, by_mode))
+    )
 
 
 def price_groups(
-    tallies: Sequence[Tallies],
+    tallied: Tallied,
     prices: Sequence[Floats],
     durations: Sequence[Floats],
     objective: Objective,
@@ -145,20 +148,22 @@ def price_groups(
 
     Pricing a few draws costs as much as pricing many, so like tallies are priced together.
     """
-    if len(tallies) == 1:
-        return price(tallies[0], prices[0], durations[0], objective, fleet_sizes[0])
-    alike: dict[Hashable, list[int]] = {}
-    for k, own in enumerate(tallies):
-        key = own.values.shape[1:], own.ending, own.exact, fleet_sizes[k]
-        alike.setdefault(key, []).append(k)
+    alike: dict[Hashable, Tallied] = {}
+    for some, own in tallied:
+        key = own.values.shape[1:], own.ending, own.exact, fleet_sizes[some[0]]
+        alike.setdefault(key, []).append((some, own))
     parts, owners = [], []
-    for members in alike.values():
-        values = np.concatenate([tallies[k].values for k in members])
+    for found in alike.values():
+        members, together = [k for some, _ in found for k in some], found[0][1]
+        if len(found) > 1:
+            together = replace(together, values=np.concatenate([x.values for _, x in found]))
         money, times = (np.concatenate([x[k] for k in members]) for x in (prices, durations))
-        together = replace(tallies[members[0]], values=values)
         parts.append(price(together, money, times, objective, fleet_sizes[members[0]]))
-        owners += [np.full(len(prices[k]), k) for k in members]
-    return Estimate.joined(parts).take(np.argsort(np.concatenate(owners), kind="stable"))
+        owners += members
+    if len(parts) == 1 and owners == sorted(owners):
+        return parts[0]
+    by_draw = np.repeat(owners, [len(prices[k]) for k in owners])
+    return Estimate.joined(parts).take(np.argsort(by_draw, kind="stable"))
 
 
 def work_of(tallies: Tallies) -> Floats:

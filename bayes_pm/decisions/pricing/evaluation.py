@@ -119,7 +119,7 @@ class Evaluation(Plottable):
         rows = {}
         for mode, rates in zip(self.problem.modes, self.estimate.by_mode.T, strict=True):
             rates = np.where(self.estimate.runaway > 0, np.inf, rates)
-            price, duration, _ = self.problem.prices_of_mode(mode)
+            price, duration, _ = self.problem.prices.of_mode(mode)
             rows[mode] = [np.mean(np.where(x > 0, rates, 0) * x) for x in (1, price, duration)]
         columns = ["failure_rate", "cost_rate", "downtime_rate"]
         return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("mode")

@@ -19,7 +19,7 @@ from bayes_pm.process.kernels.tally import (
     VISITS,
     tally_width,
 )
-from bayes_pm.process.simulation import Population
+from bayes_pm.process.population import Population
 from bayes_pm.process.steady_state.long_run import NoLongRunRate, chain_rates, known_failure_rates
 
 
@@ -45,6 +45,11 @@ def check_repeats(plan: Plan) -> None:
     """Refuse a plan that has no steady state."""
     if plan.rule is not None or (plan.dates and plan.period == math.inf):
         raise NoLongRunRate("the plan does not repeat itself")
+
+
+def may_be_known(plan: Plan, ending: int) -> bool:
+    """Whether `known_tallies` can have anything for this plan."""
+    return ending == setup.IN_STEADY_STATE or min(plan.delay, plan.age_limit) < math.inf
 
 
 def known_tallies(cohort: Cohort, plan: Plan, objective: Objective, ending: int) -> Floats | None:

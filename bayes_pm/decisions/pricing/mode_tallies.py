@@ -7,19 +7,21 @@ shortcut of `tally_cohort`. Otherwise all are simulated together.
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from bayes_pm.arrays import Floats
 from bayes_pm.decisions.policies.plan import Plan
-from bayes_pm.decisions.pricing.cohort import Cohort, Places
+from bayes_pm.decisions.pricing.cohort import Places
 from bayes_pm.decisions.pricing.ensemble import Ensemble, Share, about_mode
 from bayes_pm.decisions.pricing.estimate import work_of
 from bayes_pm.decisions.pricing.long_run import check_repeats, ending_of
 from bayes_pm.decisions.pricing.objective import Objective
 from bayes_pm.decisions.pricing.tallies import (
+    Tallied,
     Tallies,
     batches_of,
     path_length,
@@ -109,8 +111,8 @@ def _apart(
                 )
             rates = _rates_of(tallies, batches)
         share.recent[key] = rates
-        if len(share.recent) > _REMEMBERED:
-            del share.recent[next(iter(share.recent))]
+        for stale in list(share.recent)[:-_REMEMBERED]:  # in steps that other threads cannot upset
+            share.recent.pop(stale, None)
         found.append(rates)
 
     actions = tally_cohort(calendar, plan, objective, 0, 1, False, places)
@@ -151,18 +153,23 @@ def _together(
     return replace(tallies, work=work_of(tallies) * modes.shape[-2])  # each event moves every mode
 
 
-def tally_group(
-    group: Cohort | Ensemble,
-    plan: Plan,
-    objective: Objective,
-    seed: int,
-    each: int,
-    one_stream: bool,
-) -> Tallies:
-    """`tally_cohort`, also for units with several modes."""
-    if isinstance(group, Cohort):
-        return tally_cohort(group, plan, objective, seed, each, one_stream)
-    # The last two count what happens to all modes: PMs of any task, and stretches with no failure.
-    coupled = plan.reacts or group.repairs_reach
-    coupled = coupled or plan.cycles < math.inf or objective.min_reliability is not None
-    return (_together if coupled else _apart)(group, plan, objective, seed, each, one_stream)
+@dataclass(frozen=True, eq=False)
+class AllModes:
+    """Stands for `Cohorts`, where the one member is a unit with several modes."""
+
+    members: Sequence[Ensemble]
+
+    def tallies(
+        self,
+        plan: Plan,
+        objective: Objective,
+        seeds: Sequence[int],
+        each: Sequence[int],
+        one_stream: bool,
+    ) -> Tallied:
+        (ensemble,) = self.members
+        # The last two count what happens to all modes: PMs of any task, and clean stretches.
+        coupled = plan.reacts or ensemble.repairs_reach
+        coupled = coupled or plan.cycles < math.inf or objective.min_reliability is not None
+        follow = _together if coupled else _apart
+        return [((0,), follow(ensemble, plan, objective, seeds[0], each[0], one_stream))]

@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from dataclasses import dataclass, field, fields
 
 import numpy as np
 
 from bayes_pm.decisions.policies import Plan
-from bayes_pm.decisions.pricing.cohort import Cohort
-from bayes_pm.decisions.pricing.ensemble import Ensemble
 from bayes_pm.decisions.pricing.estimate import work_of
 from bayes_pm.decisions.pricing.long_run import NoLongRunRate
-from bayes_pm.decisions.pricing.mode_tallies import tally_group
+from bayes_pm.decisions.pricing.mode_tallies import AllModes
 from bayes_pm.decisions.pricing.objective import Objective
+from bayes_pm.decisions.pricing.tallies import Cohorts
 
 _TIMES = ("period", "replace_at", "delay", "age_limit")
 
@@ -23,7 +22,7 @@ _TIMES = ("period", "replace_at", "delay", "age_limit")
 class Pilot:
     """Follows a few draws along one path each, once for all plans that are much alike."""
 
-    cohorts: Sequence[Cohort | Ensemble]
+    groups: Cohorts | AllModes
     objective: Objective
     _events: dict[Hashable, float] = field(default_factory=dict)
 
@@ -32,8 +31,9 @@ class Pilot:
         key = self._likeness(plan)
         if key not in self._events:
             try:
-                tallies = [tally_group(c, plan, self.objective, 0, 1, False) for c in self.cohorts]
-                self._events[key] = float(np.concatenate([work_of(t) for t in tallies]).mean())
+                count = len(self.groups.members)
+                tallied = self.groups.tallies(plan, self.objective, [0] * count, [1] * count, False)
+                self._events[key] = float(np.concatenate([work_of(t) for _, t in tallied]).mean())
             except NoLongRunRate:
                 self._events[key] = 0.0
         return self._events[key]
@@ -43,7 +43,9 @@ class Pilot:
 
         def rounded(time: float) -> float:
             return (
-                round(2 * math.log2(time / self.cohorts[0].life)) if 0 < time < math.inf else time
+                round(2 * math.log2(time / self.groups.members[0].life))
+                if 0 < time < math.inf
+                else time
             )
 
         coarse = {entry.name: getattr(plan, entry.name) for entry in fields(plan)}

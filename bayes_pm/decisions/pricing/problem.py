@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -16,10 +17,11 @@ from bayes_pm.decisions.pricing.cohort import MOST_PATIENCE, Cohort, check_start
 from bayes_pm.decisions.pricing.costs import Costs
 from bayes_pm.decisions.pricing.ensemble import Ensemble, tasks_of
 from bayes_pm.decisions.pricing.estimate import Estimate, price_groups
-from bayes_pm.decisions.pricing.mode_tallies import tally_group
+from bayes_pm.decisions.pricing.mode_tallies import AllModes
 from bayes_pm.decisions.pricing.objective import Objective
 from bayes_pm.decisions.pricing.pilot import Pilot
-from bayes_pm.decisions.pricing.tallies import Tallies
+from bayes_pm.decisions.pricing.price_table import PriceList
+from bayes_pm.decisions.pricing.tallies import Cohorts
 from bayes_pm.errors import InputError
 from bayes_pm.inference.by_mode.fit import ModeFit
 from bayes_pm.inference.spec.model_spec import ModelSpec
@@ -135,6 +137,11 @@ class Problem:
         ensemble = Ensemble.of(self.belief, count, np.arange(count), choice, from_now, unit, rng)
         return [ensemble.with_patience(self.patience)]
 
+    @cached_property
+    def _units(self) -> Cohorts | AllModes:
+        groups: Any = self.groups
+        return AllModes(groups) if isinstance(self.belief, ModeFit) else Cohorts(groups)
+
     @property
     def modes(self) -> tuple[str, ...]:
         """The failure modes that are told apart, if any."""
@@ -161,39 +168,9 @@ class Problem:
         """Return the plan of a policy with no open setting, with its planner named."""
         return fixed_plan(policy, lambda: self.planner)
 
-    def prices_of_mode(self, mode: str | None) -> tuple[Floats, Floats, Floats]:
-        """Return by draw a failure's price with its downtime, that time, and a finding's price."""
-        cm, duration, finding = (self.cost_values[x] for x in self.costs.entries_of_mode(mode))
-        return cm + self.cost_values["downtime"] * duration, duration, finding
-
-    def _prices(self, group: Cohort | Ensemble, plan: Plan) -> tuple[Floats, Floats]:
-        """The price and the duration of each of `Tallies.counts`, by draw."""
-        process, values = group.process, self.cost_values
-        if plan.replaces and "replace" not in values:
-            raise InputError("This policy replaces the unit. Give Costs a replace=.")
-        entries = {0: ("replace", "replace_duration")} if plan.replaces else {}
-        for kind in plan.pm_types:
-            position = process.pm_position(kind)
-            named = process.pm_types[position - 1] if process.pm_types else kind
-            entry = self.costs.entry_for("pm", named), self.costs.entry_for("pm_duration", named)
-            if entries.setdefault(position + 1, entry) != entry:
-                raise InputError(
-                    "The model takes all types of PM as one, so it cannot weigh one against "
-                    "another. Give each type its effect, as in Model(pm={'A': 'kijima2', ...})."
-                )
-        visits, count = len(process.effects) + 2, len(self.modes) * isinstance(group, Ensemble)
-        table = np.zeros((2, len(values["setup"]), visits + 1 + 2 * count))
-        table[0, :, visits] = values["setup"]
-        # Each mode with the columns of its failures and its findings.
-        columns: list[tuple[str | None, int, int]] = [
-            (self.modes[k], visits + 1 + k, visits + 1 + count + k) for k in range(count)
-        ]
-        for mode, cm, finding in columns or [(self.sole_mode, 1, visits - 1)]:
-            table[0, :, cm], table[1, :, cm], table[0, :, finding] = self.prices_of_mode(mode)
-        for column, (cost, duration) in entries.items():
-            table[0, :, column] = values[cost] + values["downtime"] * values[duration]
-            table[1, :, column] = values[duration]
-        return table[0], table[1]
+    @cached_property
+    def prices(self) -> PriceList:
+        return PriceList(self.costs, self.cost_values, self.modes)
 
     def estimate(self, policy: Policy, *, thinning: float = 1.0, stream: int = 0) -> Estimate:
         """Return what the policy gives under each draw. May raise `NoLongRunRate`.
@@ -205,27 +182,20 @@ class Problem:
         if self.draws * self.paths <= _FEW_PATHS and lives < math.inf:
             thinning = max(thinning, lives / _LONG_PATH)  # a long path averages its own luck out
         prices, durations = self._price_table(plan)
-
-        def tallied(k: int) -> Tallies:
-            each = max(int(self._sizes[1] / groups[k].size / thinning), 1)
-            seed = child_seed(self.seed, 1, stream, k)
-            return tally_group(groups[k], plan, self.objective, seed, each, self.one_stream)
-
-        # Threads take a model each, unless one model has most of the paths to share out.
-        numbers = range(len(groups))
-        even = 2 * max(len(group.draws) for group in groups) <= self._sizes[0]
-        found = in_threads(tallied, numbers) if even else [tallied(k) for k in numbers]
+        each = [max(int(self._sizes[1] / group.size / thinning), 1) for group in groups]
+        seeds = [child_seed(self.seed, 1, stream, k) for k in range(len(groups))]
+        tallied = self._units.tallies(plan, self.objective, seeds, each, self.one_stream)
         sizes = [group.fleet_size for group in groups]
-        return price_groups(found, prices, durations, self.objective, sizes)
+        return price_groups(tallied, prices, durations, self.objective, sizes)
 
     def _price_table(self, plan: Plan) -> tuple[list[Floats], list[Floats]]:
-        """`_prices` of each group's own draws."""
+        """The prices and durations of each group's own draws."""
         key = plan.replaces, plan.pm_types
         for group in self.groups:
             if isinstance(group, Ensemble):
                 group.check_tasks(plan)
         if key not in self._price_tables:
-            both = [self._prices(group, plan) for group in self.groups]
+            both = [self.prices.table(group, plan) for group in self.groups]
             self._price_tables[key] = (
                 [own[0][place] for own, place in zip(both, self.places, strict=True)],
                 [own[1][place] for own, place in zip(both, self.places, strict=True)],
@@ -239,8 +209,6 @@ class Problem:
     def for_each[R](self, function: Callable[[Policy], R], policies: Sequence[Policy]) -> list[R]:
         """Apply a function that estimates on this problem to many policies, on all cores."""
         first = [function(policy) for policy in policies[:1]]  # fills the caches that all share
-        if isinstance(self.belief, ModeFit):  # an ensemble remembers its last tallies
-            return first + [function(policy) for policy in policies[1:]]
         return first + in_threads(function, policies[1:])
 
     def estimate_within(self, policy: Policy, events: float) -> Estimate:
@@ -315,7 +283,7 @@ class Problem:
 
     @cached_property
     def _pilot(self) -> Pilot:
-        return Pilot(replace(self, draws=_PILOT_DRAWS, paths=1).groups, self.objective)
+        return Pilot(replace(self, draws=_PILOT_DRAWS, paths=1)._units, self.objective)
 
     def _thinning(self, plan: Plan) -> float:
         """Halve the paths until they fit the allowance, so that like policies get the same."""

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from bayes_pm.arrays import Floats
+from bayes_pm.arrays import Floats, Integers
 from bayes_pm.decisions.policies.plan import Plan
 from bayes_pm.decisions.pricing.cohort import Cohort, Places
-from bayes_pm.decisions.pricing.long_run import ending_of, known_tallies
+from bayes_pm.decisions.pricing.long_run import ending_of, known_tallies, may_be_known
 from bayes_pm.decisions.pricing.objective import Objective
 from bayes_pm.process.kernels import setup
 from bayes_pm.process.kernels.tally import (
@@ -23,7 +25,9 @@ from bayes_pm.process.kernels.tally import (
     UNSETTLED,
     VISITS,
 )
-from bayes_pm.process.simulation import Population
+from bayes_pm.process.population import MixedPopulation, Population
+from bayes_pm.process.simulation import Seeds
+from bayes_pm.threads import in_threads
 
 _LONGEST_LIFE = 300  # PM intervals
 _MOST_DRAWN = 300  # failures
@@ -59,6 +63,9 @@ class Tallies:
         return np.concatenate(parts, axis=-1)
 
 
+type Tallied = list[tuple[tuple[int, ...], Tallies]]  # with the places of the cohorts in each
+
+
 def _failures_change_nothing(population: Population, plan: Plan) -> bool:
     cm, *pms = population.process.effects
     by_piece = plan.pm_types and any(effect.reads_last_interval for effect in pms)
@@ -81,15 +88,23 @@ def _with_mean_factors(population: Population) -> Population:
     )
 
 
-def steady(tally: Floats) -> None:
-    """Take out the luck in the failure counts: N − Λ has mean zero and moves with N."""
+def steady(tally: Floats, ends: Integers | None = None) -> None:
+    """Take out the luck in the failure counts: N − Λ has mean zero and moves with N.
+
+    How closely is found for each model, whose jobs go up to its entry of ``ends``.
+    """
     surprise, failures = tally[..., SURPRISE], tally[..., FAILURES]
     whole = tally[..., RUNAWAYS] == 0
     luck = np.where(whole, surprise, 0.0)
-    variance, count = np.vdot(luck, luck), np.count_nonzero(whole)
-    if 0 < variance < np.inf and count >= 16:
-        slope = np.vdot(luck, failures - failures.sum(where=whole) / count) / variance
-        failures -= min(max(slope, 0), 1) * luck
+    firsts = [0] if ends is None else np.r_[0, ends[:-1]]
+    with np.errstate(all="ignore"):
+        terms = np.stack([whole, luck, luck * luck, failures * whole, luck * failures])
+        by_job = terms.reshape(len(terms), len(tally), -1).sum(axis=2)
+        count, total, variance, seen, product = np.add.reduceat(by_job, firsts, axis=1)
+        slopes = np.clip((product - total * seen / count) / variance, 0, 1)
+        slopes = np.where((variance > 0) & (variance < np.inf) & (count >= 16), slopes, 0.0)
+        slopes = np.repeat(slopes, np.diff(firsts, append=len(tally)))
+        np.subtract(failures.T, slopes * luck.T, out=failures.T, where=slopes > 0)
 
 
 def batches_of(jobs: int, each: int) -> int:
@@ -106,6 +121,72 @@ def path_length(life: float, plan: Plan, objective: Objective, ending: int) -> t
     return objective.length if ending == setup.AT_HORIZON else math.inf, False
 
 
+class _Way(NamedTuple):
+    """How a cohort's paths are followed. Cohorts that agree in this can be simulated as one."""
+
+    ending: int
+    expected: bool  # the intensity is added up, and no failure is drawn
+    counts_beyond: bool  # it is added up after many failures
+    exact: bool
+
+
+def _way_of(cohort: Cohort, plan: Plan, objective: Objective) -> tuple[_Way, Population]:
+    population, ending = cohort.population, ending_of(cohort, plan, objective)
+    terms, length = population.process.terms, path_length(cohort.life, plan, objective, ending)[0]
+    plain_sum = _failures_change_nothing(population, plan)
+    if plain_sum and objective.discount:  # the discounted sum is that of the wear alone
+        plain_sum = not (terms or cohort.meets_changes(length))
+    expected = plain_sum and not terms.remembers_failures
+    if expected and objective.min_reliability is None and population.scatter:
+        population = _with_mean_factors(population)
+    exact = expected and not population.scatter and not terms.swing
+    # After so many failures, the terms add little to what the intensity alone gives.
+    counts_beyond = plain_sum and not expected and ending != setup.IN_STEADY_STATE
+    return _Way(ending, expected, counts_beyond, exact), population
+
+
+def _simulated(
+    cohort: Cohort,
+    population: Population,
+    way: _Way,
+    plan: Plan,
+    objective: Objective,
+    seeds: Seeds,
+    paths: tuple[int, int],
+    one_stream: bool,
+    places: Places | None = None,
+) -> Floats:
+    """Tally a population as the cohort would be, with ``paths`` as batches and paths in each."""
+    length, open_ended = path_length(cohort.life, plan, objective, way.ending)
+    simulation = cohort.simulation(
+        plan,
+        length,
+        population,
+        places,
+        ending=way.ending,
+        expected=way.expected,
+        discount=objective.discount,
+        one_stream=one_stream,
+    )
+    if way.counts_beyond:
+        simulation = replace(simulation, counts_beyond=True, max_failures=_MOST_DRAWN)
+    tally = simulation.tally(seeds) if way.exact else simulation.tally(seeds, *paths)
+    if open_ended:
+        tally[..., UNSETTLED] = 1 - tally[..., REPLACEMENTS]
+    if not (way.expected or objective.discount or one_stream):
+        steady(tally, population.ends)
+    return tally
+
+
+def _paths(cohort: Cohort, each: int) -> tuple[int, int]:
+    batches = batches_of(len(cohort.population), each)
+    return batches, each // batches
+
+
+def _by_draw(tally: Floats, cohort: Cohort, ending: int, exact: bool) -> Tallies:
+    return Tallies(tally.reshape(-1, cohort.size, *tally.shape[1:]), ending, exact)
+
+
 def tally_cohort(
     cohort: Cohort,
     plan: Plan,
@@ -116,48 +197,68 @@ def tally_cohort(
     places: Places | None = None,
 ) -> Tallies:
     """Follow every unit of a cohort along about ``each`` paths, unless a formula will do."""
-    population, ending = cohort.population, ending_of(cohort, plan, objective)
-    shape = (len(cohort.draws), cohort.size)
-
-    def result(values: Floats, exact: bool) -> Tallies:
-        return Tallies(values.reshape(*shape, *values.shape[1:]), ending, exact)
-
-    known = known_tallies(cohort, plan, objective, ending)
+    way, population = _way_of(cohort, plan, objective)
+    known = known_tallies(cohort, plan, objective, way.ending)
     unknown = np.full(len(population), True) if known is None else np.isnan(known[:, 0, FAILURES])
     if known is not None and not unknown.any():
-        return result(known, True)
-
-    terms = population.process.terms
-    length, open_ended = path_length(cohort.life, plan, objective, ending)
-    # The discounted sum of the intensity is that of the wear alone.
-    more_than_wear = terms or cohort.meets_changes(length)
-    plain_sum = _failures_change_nothing(population, plan)
-    plain_sum = plain_sum and not (more_than_wear and objective.discount)
-    expected = plain_sum and not terms.remembers_failures
-    if expected and objective.min_reliability is None:
-        population = _with_mean_factors(population)
-    exact = expected and not population.scatter and not terms.swing
-    batches = batches_of(len(population), each)
-    simulation = cohort.simulation(
-        plan,
-        length,
-        population if unknown.all() else population.take(unknown),
-        places,
-        ending=ending,
-        expected=expected,
-        discount=objective.discount,
-        one_stream=one_stream,
-    )
-    if plain_sum and not expected and ending != setup.IN_STEADY_STATE:
-        # After so many failures, the terms add little to what the intensity alone gives.
-        simulation = replace(simulation, counts_beyond=True, max_failures=_MOST_DRAWN)
-    tally = simulation.tally(seed) if exact else simulation.tally(seed, batches, each // batches)
-    if open_ended:
-        tally[..., UNSETTLED] = 1 - tally[..., REPLACEMENTS]
-    if not (expected or objective.discount or one_stream):
-        steady(tally)
+        return _by_draw(known, cohort, way.ending, True)
+    population = population if unknown.all() else population.take(unknown)
+    options = plan, objective, seed, _paths(cohort, each), one_stream
+    tally = _simulated(cohort, population, way, *options, places)
     if known is not None and not unknown.all():
         merged = np.repeat(known, tally.shape[1], axis=1)
         merged[unknown] = tally
         tally = merged
-    return result(tally, exact)
+    return _by_draw(tally, cohort, way.ending, way.exact)
+
+
+def _likeness(cohort: Cohort, plan: Plan, objective: Objective, each: int) -> Hashable:
+    """Return all that its simulation depends on but its jobs; the cohort itself if it has more."""
+    way, population = _way_of(cohort, plan, objective)
+    own_starts = cohort.units is not None and (cohort.from_now or population.process.terms.frailty)
+    own_tables = cohort.population.scatter or population.course is not None
+    if own_starts or own_tables or may_be_known(plan, way.ending):
+        return cohort
+    limit = cohort.failure_limit(plan, path_length(cohort.life, plan, objective, way.ending)[0])
+    units = cohort.size, cohort.fleet_size, population.fleet_size, population.swing_period
+    return way, limit, population.process.pm_types, units, way.exact or _paths(cohort, each)
+
+
+@dataclass(frozen=True, eq=False)
+class Cohorts:
+    """The cohorts of a belief's models. Those that are alike take one call of the simulator.
+
+    A model has too few draws to be worth the Python around a call of its own.
+    """
+
+    members: Sequence[Cohort]
+    _mixed: dict[tuple[int, ...], Population] = field(default_factory=dict)
+
+    def tallies(
+        self,
+        plan: Plan,
+        objective: Objective,
+        seeds: Sequence[int],
+        each: Sequence[int],
+        one_stream: bool,
+    ) -> Tallied:
+        """Return what `tally_cohort` would, joined for some cohorts at a time."""
+        alike: dict[Hashable, tuple[int, ...]] = {}
+        for k, cohort in enumerate(self.members):
+            key = _likeness(cohort, plan, objective, each[k])
+            alike[key] = (*alike.get(key, ()), k)
+
+        def tallied(some: tuple[int, ...]) -> Tallies:
+            cohort, own = self.members[some[0]], [seeds[k] for k in some]
+            if len(some) == 1:
+                return tally_cohort(cohort, plan, objective, own[0], each[some[0]], one_stream)
+            if some not in self._mixed:
+                self._mixed[some] = MixedPopulation.of([self.members[k].population for k in some])
+            way, paths = _way_of(cohort, plan, objective)[0], _paths(cohort, each[some[0]])
+            tally = _simulated(
+                cohort, self._mixed[some], way, plan, objective, own, paths, one_stream
+            )
+            return _by_draw(tally, cohort, way.ending, way.exact)
+
+        groups = list(alike.values())
+        return list(zip(groups, in_threads(tallied, groups), strict=True))

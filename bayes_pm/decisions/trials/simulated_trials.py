@@ -24,7 +24,7 @@ from bayes_pm.inference.fits.population import known_units, new_units, units_dif
 from bayes_pm.parallel import child_seed
 from bayes_pm.process.kernels.setup import MAX_PLANNED
 from bayes_pm.process.kernels.tally import ACTIONS, CUT_SHORT, FAILURES
-from bayes_pm.process.simulation import Population
+from bayes_pm.process.population import Population
 
 _JOBS_AT_ONCE = 2_048
 _PILOT_DRAWS = 64

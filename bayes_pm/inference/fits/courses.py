@@ -14,7 +14,7 @@ from bayes_pm.inference.fits.fit import Fit
 from bayes_pm.inference.spec.changes import Changes
 from bayes_pm.inference.spec.covariates import design_matrix
 from bayes_pm.process.kernels.course import COEFFICIENTS, COVARIATES, FIRST, LAST, OFFSET, Course
-from bayes_pm.process.simulation import Population
+from bayes_pm.process.population import Population
 
 
 def _is_number(value: object) -> bool:

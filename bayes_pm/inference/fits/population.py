@@ -13,7 +13,7 @@ from bayes_pm.inference.fits.fit import Fit
 from bayes_pm.inference.spec import links
 from bayes_pm.inference.spec.covariates import design_matrix, labels_of
 from bayes_pm.process.compiled.quantiles import SCORES
-from bayes_pm.process.simulation import Population
+from bayes_pm.process.population import Population
 
 _RECENT = 3  # periods
 

@@ -74,7 +74,7 @@ def integral(curve: Curve, state: State, time: float) -> Partials:
     if steep < 1e-4:
         share, centre = 1.0 - steep / 2.0 + steep * steep / 6.0, 0.5 + steep / 12.0
     else:
-        drop = elementary.one_minus_exp(steep) if curve.in_bulk else -math.expm1(-steep)
+        drop = elementary.one_minus_exp(steep) if curve.in_bulk else -elementary.lone_expm1(-steep)
         share, centre = drop / steep, 1.0 / drop - 1.0 / steep
     peak = exp(curve, log_rate + state.log_multiplier + slope * state.age + max(rise, 0.0))
     value = peak * time * share

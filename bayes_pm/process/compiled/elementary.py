@@ -79,6 +79,14 @@ def one_minus_exp(x: float) -> float:
 
 
 @inlined
+def lone_expm1(x: float) -> float:
+    """Return exp(x) − 1 for one number at a time, at which the C library's own is slow."""
+    if abs(x) < 0.34:
+        return _multiply_add(x * x, _series(_EXP_SERIES, x), x)
+    return math.exp(x) - 1.0
+
+
+@inlined
 def log(x: float) -> float:
     tiny = x < _SMALLEST_NORMAL
     bits = np.float64(x * 2.0**54 if tiny else x).view(np.uint64)

@@ -8,8 +8,8 @@ import numpy as np
 
 from bayes_pm.events.intervals import CM, FIRST_PM, NO_ACTION, REPLACE
 from bayes_pm.process.baselines.switch import is_formula
-from bayes_pm.process.compiled.jit import inlined, kernel, subroutine, writes
-from bayes_pm.process.compiled.records import take
+from bayes_pm.process.compiled.jit import inlined, kernel, reads, writes
+from bayes_pm.process.compiled.records import replaced, take
 from bayes_pm.process.compiled.state import NEW, STATE_SIZE, State, advance
 from bayes_pm.process.compiled.streams import substream
 from bayes_pm.process.effects.switch import apply_effect, close_piece
@@ -167,7 +167,7 @@ def has_settled(path: Any, burn_in: int, tick: bool, kept: float) -> bool:
     return path.ticks >= _WINDOW * burn_in
 
 
-@subroutine
+@inlined  # passing so many arguments would cost as much as a short path
 def _run_path(
     setup: Setup,
     job: int,
@@ -207,6 +207,7 @@ def _run_path(
     repeats = repeats and len(scatter.tables) == 0 and not has_course(course, job)
     first_tick = burn_in + (burn_in + 1) // 2 if repeats else burn_in
 
+    swing, swung = 1.0, math.nan  # the latter is the period that it belongs to
     while True:
         if triggers.watches:
             counts = path.time - path.born, path.pms, path.recent_failures
@@ -216,8 +217,9 @@ def _run_path(
         step = steps.next_planned(path, place, triggers, dates, wait)
         to_failure, area, raw_area, rate = math.inf, 0.0, 0.0, 0.0
         if step.observed and has_terms:
-            period = (place.swing_phase + path.time) / options.swing_period
-            swing = term_steps.swing_in(period, levels, fleet_key) if levels.swing_sd > 0.0 else 1.0
+            period = np.floor((place.swing_phase + path.time) / options.swing_period)
+            if levels.swing_sd > 0.0 and period != swung:
+                swing, swung = term_steps.swing_in(period, levels, fleet_key), period
             budget = math.inf if path.expected else path.budget
             stretch = curve, state, levels, condition, swing, step.wait, budget
             if has_course(course, job):
@@ -316,9 +318,18 @@ def streams_of(seed: Any, job: int, batch: int, options: Options) -> tuple[Any, 
     return substream(seed, 0 if options.one_stream else job), shared
 
 
+@inlined
+def _of_model(setup: Setup, model: int, models: int) -> Setup:
+    actions, units, pools, memory = setup.fleet
+    each = len(actions) // models
+    own = actions[model * each : (model + 1) * each], units[model : model + 1]
+    return replaced(setup, "fleet", Fleet(own[0], own[1], pools, memory))
+
+
 @kernel(
     setup_type(),
-    numba.uint64,
+    reads(1, numba.int64),
+    reads(1, numba.uint64),
     numba.int64,
     numba.int64,
     numba.int64,
@@ -328,8 +339,9 @@ def streams_of(seed: Any, job: int, batch: int, options: Options) -> tuple[Any, 
     writes(1, numba.from_dtype(EVENT)),
 )
 def run_paths(
-    setup: Setup,
-    seed: Any,
+    given: Setup,
+    ends: Any,
+    seeds: Any,
     first: int,
     last: int,
     paths: int,
@@ -343,28 +355,35 @@ def run_paths(
     ``tallies`` has a row for each job and batch. ``events`` is filled while there is room, and
     ``refused`` as by `watched_wait`. Returns the number of events, so that the caller can tell if
     the room was enough.
+
+    The fleet's tables may hold several models, one below another. Each has its seed, and its jobs
+    up to its entry of ``ends``.
     """
     recorded, batches = 0, tallies.shape[1]
-    burn_in, piloted = 0, -1
+    burn_in, piloted, model = 0, -1, 0
     for number in range(first, last):
         job, batch = divmod(number, batches)
         tally = tallies[job, batch]
-        stream, shared = streams_of(seed, job, batch, setup.options)
-        if setup.options.ending == IN_STEADY_STATE and job != piloted:
-            key, piloted = substream(stream, -2), job
-            burn_in = _run_path(
-                setup, job, key, shared, np.int64(PILOT), scratch, refused, tally, events[:0]
-            )[1]
-            burn_in = max(burn_in, 1)
-            for column in range(len(tally)):
-                tally[column] = 0.0
-        tally[UNSETTLED] += paths if burn_in == MAX_BURN_IN else 0
-        for path in range(paths):
-            key = substream(substream(stream, batch), path)
+        while job >= ends[model]:
+            model += 1
+        setup = _of_model(given, model, len(ends))
+        own = job - ends[model - 1] if model > 0 else job
+        stream, shared = streams_of(seeds[model], own, batch, setup.options)
+        needs_pilot = setup.options.ending == IN_STEADY_STATE and job != piloted
+        for path in range(-1 if needs_pilot else 0, paths):
+            key, fleet_key = substream(substream(stream, batch), path), substream(shared, path)
             room = events[min(recorded, len(events)) :]
-            count = _run_path(
-                setup, job, key, substream(shared, path), burn_in, scratch, refused, tally, room
-            )[0]
+            if path < 0:
+                key, fleet_key, burn_in, room = substream(stream, -2), shared, PILOT, events[:0]
+            count, ticks = _run_path(
+                setup, job, key, fleet_key, burn_in, scratch, refused, tally, room
+            )
+            if path < 0:
+                burn_in, piloted = max(ticks, 1), job
+                for column in range(len(tally)):
+                    tally[column] = 0.0
+                continue
+            tally[UNSETTLED] += burn_in == MAX_BURN_IN
             for k in range(min(count, len(room))):
                 room[k].path = number * paths + path
             recorded += count

@@ -13,18 +13,18 @@ from bayes_pm.process.kernels.tape import EXTRA_SLOT, EXTRA_TIME_SLOT, pooled
 from bayes_pm.process.terms.condition import (
     Condition,
     Levels,
-    area_and_rate,
     first_level,
     frailty_of,
     frailty_shape,
     left_after,
-    time_to_area,
+    until_area,
 )
 from bayes_pm.process.terms.frailty import (
     area_for,
+    carried,
     compensator,
     findings_if_any,
-    stretch,
+    outlasting,
     surprise_of_none,
 )
 
@@ -57,7 +57,7 @@ def mean_level(condition: Condition) -> float:
     return condition.alpha / condition.beta if condition.beta > 0.0 else 1.0
 
 
-@subroutine
+@inlined
 def run_on(
     curve: Curve,
     state: State,
@@ -74,15 +74,12 @@ def run_on(
     """
     frailty = frailty_of(condition, levels)
     needed = area_for(frailty, budget) if budget < math.inf else math.inf
-    area = rate = math.inf
-    if wait < math.inf:
-        area, rate = area_and_rate(curve, state, levels, condition, wait)
-        area, rate = swing * area, swing * rate
+    time, area, rate = until_area(curve, state, levels, condition, needed / swing, wait)
+    if time < math.inf:
+        return time, budget, needed, 0.0
+    area, rate = swing * area, swing * rate
     if budget == math.inf:
         return math.inf, mean_level(condition) * area, area, rate
-    if area > needed:
-        time = time_to_area(curve, state, levels, condition, needed / swing, wait)
-        return time, budget, needed, 0.0
     return math.inf, compensator(frailty, area), area, rate
 
 
@@ -101,16 +98,18 @@ def count_findings(condition: Condition, mean: float, key: Any, number: int) -> 
     return count
 
 
-@subroutine
+@inlined
 def learn(
     condition: Condition, levels: Levels, area: float, failed: bool, on_average: bool
 ) -> Condition:
     """Update the frailty over a stretch that ends as it did or, ``on_average``, however it may."""
     if condition.beta == 0.0:
         return condition
-    after = stretch(frailty_of(condition, levels), area)
-    count = mean_level(condition) * after.gained if on_average else 1.0 * failed
-    return _knowing(condition, after.alpha + count, after.beta)
+    frailty = frailty_of(condition, levels)
+    kept, gained = outlasting(frailty.fading, area, False)
+    alpha, beta = carried(frailty, kept, gained)
+    count = mean_level(condition) * gained if on_average else 1.0 * failed
+    return _knowing(condition, alpha + count, beta)
 
 
 @inlined
@@ -123,7 +122,7 @@ def learn_from_pm(condition: Condition, mean: float, found: int) -> Condition:
     )
 
 
-@subroutine
+@inlined
 def after_step(
     condition: Condition, wait: float, action: int, pool: Any, actions: Any
 ) -> Condition:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from bayes_pm.arrays import Floats
 from bayes_pm.errors import InputError
-from bayes_pm.process.simulation import Population
+from bayes_pm.process.population import Population
 from bayes_pm.process.steady_state.age_chain import long_run_rates
 from bayes_pm.process.steady_state.stationary import mean_time_between_failures
 

@@ -10,7 +10,8 @@ import math
 from typing import NamedTuple
 
 from bayes_pm.process.compiled import elementary
-from bayes_pm.process.compiled.jit import inlined, subroutine
+from bayes_pm.process.compiled.jit import inlined
+from bayes_pm.process.compiled.roots import NEARLY, halley
 
 _SMALL = 1e-3  # below this, a series is more exact than a difference
 
@@ -46,7 +47,8 @@ def outlasting(fading: float, area: float, in_bulk: bool) -> tuple[float, float]
     """Return `Stretch.kept` and `Stretch.gained`, which do not depend on the past."""
     if not fading > 0.0:
         return 1.0, area
-    lost = elementary.one_minus_exp(area * fading) if in_bulk else -math.expm1(-area * fading)
+    spent = area * fading
+    lost = elementary.one_minus_exp(spent) if in_bulk else -elementary.lone_expm1(-spent)
     return 1.0 - lost, lost * (1.0 / fading)
 
 
@@ -110,18 +112,28 @@ def compensator(frailty: Frailty, area: float) -> float:
     return stretch(frailty, area).expected if frailty.beta > 0.0 else area
 
 
-@subroutine
+@inlined
+def _towards(frailty: Frailty, alpha: float, beta: float, amount: float) -> float:
+    """Return about how much more L brings ``amount`` more failures, from this alpha and beta."""
+    inverse = 1.0 / alpha
+    # The slope of the level's logarithm against the failures expected.
+    bend = (frailty.fading * frailty.shape * (beta - alpha) * inverse - 1.0) * inverse
+    return halley(amount * beta * inverse, amount * bend)
+
+
+@inlined
 def area_for(frailty: Frailty, amount: float) -> float:
     """Invert `compensator`. With drift that is concave or convex, so Newton's method is safe."""
     if not frailty.beta > 0.0:
         return amount
     if frailty.fading == 0.0:
-        return frailty.beta * math.expm1(amount / frailty.alpha)
-    area = amount * frailty.beta / frailty.alpha
+        return frailty.beta * elementary.lone_expm1(amount / frailty.alpha)
+    area = _towards(frailty, frailty.alpha, frailty.beta, amount)
     for _ in range(100):
         own = stretch(frailty, area)
-        area += (amount - own.expected) * own.beta / own.alpha
-        if not abs(amount - own.expected) > 1e-6 * amount:  # that last step squared the error
+        step = _towards(frailty, own.alpha, own.beta, amount - own.expected)
+        area += step
+        if not abs(step) > NEARLY * area:
             break
     return area
 

@@ -70,7 +70,7 @@ class Terms:
         )
 
     def __bool__(self) -> bool:
-        return bool(self.options)
+        return any(vars(self).values())
 
     @property
     def options(self) -> dict[str, Any]:

@@ -5,17 +5,20 @@ waits in a queue, and a core that one part of a report leaves idle goes to anoth
 """
 
 import os
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
+from functools import cached_property
 from typing import Any
 
 from bayes_pm.errors import InputError
 
 _MOST_THREADS = 1024  # they are made only as needed, and some may be waiting
+_TURN = 5e-4  # seconds
 _workers_here = 1  # the processes on this machine that share its cores
 
 
@@ -67,10 +70,23 @@ _enclosing: ContextVar[tuple["_Work", ...]] = ContextVar("enclosing", default=()
 def idle() -> Iterator[None]:
     """Lend this thread's core while it waits for another thread."""
     _cores.give()
+    for work in _enclosing.get():
+        work.recruit()
     try:
         yield
     finally:
         _cores.take(float("inf"))
+
+
+@contextmanager
+def taking_turns_quickly() -> Iterator[None]:
+    """Make a thread that runs Python yield soon to one that only wants to start its next kernel."""
+    usual = sys.getswitchinterval()
+    sys.setswitchinterval(_TURN)
+    try:
+        yield
+    finally:
+        sys.setswitchinterval(usual)
 
 
 class _Work:
@@ -81,7 +97,12 @@ class _Work:
         self.results: list[Any] = [None] * len(items)
         self.errors: dict[int, BaseException] = {}
         self.helpers: list[Future[None]] = []
-        self.interrupted = False
+        self.interrupted, self.context = False, copy_context()
+        self.context.run(_enclosing.set, (*_enclosing.get(), self))
+
+    def recruit(self) -> None:
+        if self.left and _cores.take(self.limit):
+            self.helpers.append(_cores.pool.submit(self.context.copy().run, self._help))
 
     def go_on(self) -> None:
         while not any(work.interrupted for work in _enclosing.get()):
@@ -89,8 +110,7 @@ class _Work:
                 index, item = self.left.popleft()
             except IndexError:
                 return
-            if self.left and _cores.take(self.limit):
-                self.helpers.append(_cores.pool.submit(copy_context().run, self._help))
+            self.recruit()
             try:
                 self.results[index] = self.function(item)
             except Exception as error:
@@ -112,17 +132,30 @@ def in_threads[T, R](function: Callable[[T], R], items: Sequence[T]) -> list[R]:
     plain loop. Each sees the caller's context variables, such as NumPy's error state.
     """
     work = _Work(function, items)
-    token = _enclosing.set((*_enclosing.get(), work))
     try:
-        work.go_on()
+        work.context.copy().run(work.go_on)
         for helper in work.helpers:  # which may still add to the list
             with idle():
                 helper.result()
     except BaseException:
         work.interrupted = True
         raise
-    finally:
-        _enclosing.reset(token)
     if work.errors:
         raise work.errors[min(work.errors)]
     return work.results
+
+
+class once[R](cached_property[R]):
+    """A cached property that one thread works out while any others wait."""
+
+    _begun: dict[tuple[int, int], threading.Event] = {}  # noqa: RUF012 (shared on purpose)
+
+    def __get__(self, instance: Any, owner: Any = None) -> Any:
+        key, mine = (id(self), id(instance)), threading.Event()
+        while (other := self._begun.setdefault(key, mine)) is not mine:
+            with idle():
+                other.wait()
+        try:
+            return super().__get__(instance, owner)
+        finally:
+            self._begun.pop(key).set()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from bayes_pm.decisions import policies
 from bayes_pm.decisions.advice.audit import Audit, audit
 from bayes_pm.decisions.advice.judgement import Case, Thresholds
 from bayes_pm.decisions.advice.pm_effect import PMEffect, pm_effect
-from bayes_pm.decisions.advice.verdict import Verdict
+from bayes_pm.decisions.advice.verdict import CANNOT_TELL, Verdict
 from bayes_pm.decisions.forecast.futures import forecast
 from bayes_pm.decisions.forecast.tables import Forecast
 from bayes_pm.decisions.pricing import beliefs
@@ -36,6 +36,7 @@ from bayes_pm.events.intervals import FIRST_PM, REPLACE
 from bayes_pm.events.log import EventLog
 from bayes_pm.inference.fits.fit import Fit
 from bayes_pm.process.steady_state.long_run import NoLongRunRate
+from bayes_pm.threads import once
 
 _LEADERS = 5
 _LEAST_CAP, _MOST_CAP = 10, 1500  # failures between PMs at which a unit is given up
@@ -89,7 +90,7 @@ class Analysis:
     def log(self) -> EventLog | None:
         return self.belief.log
 
-    @cached_property
+    @once
     def decision(self) -> Decision:
         """The recommendation. Only a policy that the user did not name is ever amended."""
         replacing, log = self.costs.replace is not None, self.log
@@ -130,7 +131,7 @@ class Analysis:
             )
         return decision
 
-    @cached_property
+    @once
     def fits(self) -> dict[str, tuple[float, Fit]]:
         """Every model that was fitted, with its weight, the heaviest first."""
         belief = self.belief
@@ -147,7 +148,7 @@ class Analysis:
     def leader(self) -> Fit:
         return beliefs.leading_fit(self.belief)
 
-    @cached_property
+    @once
     def quality_fit(self) -> Fit:
         """The heaviest model that estimates the quality of an action, where others assume it."""
         fits = [fit for weight, fit in self.fits.values() if weight > 0]
@@ -158,28 +159,28 @@ class Analysis:
 
         return max(fits, key=lambda fit: min(estimated(fit), 2))
 
-    @cached_property
+    @once
     def quality(self) -> Quality:
         return quality(self.quality_fit, random_seed=self.seed)
 
-    @cached_property
+    @once
     def checks(self) -> checks.Checks:
         return checks.run(self.leader, random_seed=self.seed)
 
-    @cached_property
+    @once
     def pm_effect(self) -> PMEffect:
         return pm_effect(self.belief, self.seed)
 
-    @cached_property
+    @once
     def _case(self) -> Case:
         return Case(self.decision, self.thresholds)
 
-    @cached_property
+    @once
     def audit(self) -> Audit:
         case, problem = self._case, self.decision.small_problem
         return audit(problem, case.proposal, case.today, self.attempt("pm_effect"))
 
-    @cached_property
+    @once
     def verdict(self) -> Verdict:
         fitted = self.leader.method != "prior"
         checks = self.attempt("checks") if fitted else None
@@ -187,7 +188,7 @@ class Analysis:
         size = self.fleet_size or (1 if self.log is None else len(in_service(self.log)))
         return self._case.verdict(checks.status if checks else "", found, size)
 
-    @cached_property
+    @once
     def trial(self) -> BestTrial:
         """The trial worth most, over the horizon or the log's longest life if no other is given."""
         life = self.remaining_life or self.decision.problem.objective.horizon
@@ -196,7 +197,7 @@ class Analysis:
         life = life or longest_life(self.log)  # type: ignore[arg-type]
         return best_trial_for(self.decision, self.verdict.n_units, life, self.verdict.policy)
 
-    @cached_property
+    @once
     def forecast(self) -> Forecast:
         """The fleet under the verdict's policy, for about two of its intervals."""
         assert self.log is not None
@@ -227,7 +228,7 @@ class Analysis:
             "regret_percent": round(100 * (costs[0] / least - 1), 1) if least > 0 else np.nan,
         }
 
-    @cached_property
+    @once
     def by_model(self) -> pd.DataFrame:
         """What each leading model alone would choose."""
         leaders = [(n, w, fit) for n, (w, fit) in self.fits.items() if w > 0][:_LEADERS]
@@ -239,7 +240,7 @@ class Analysis:
             ]
         )
 
-    @cached_property
+    @once
     def by_cost(self) -> pd.DataFrame:
         """What would be best if a failure cost half as much, or double."""
         price = float(self.decision.problem.cost_values["cm"].mean())
@@ -257,6 +258,24 @@ class Analysis:
                 for name, factor in _COST_FACTORS.items()
             ]
         )
+
+    def ahead(self) -> list[Callable[[], object]]:
+        """Return the slow parts that a report will ask for, for spare cores to begin on."""
+        fitted = self.leader.method != "prior"
+        parts: list[tuple[bool, Callable[[], object]]] = [
+            (fitted, lambda: self.checks),
+            (self.log is not None and self.log.n_pm > 0, lambda: self.pm_effect),
+            (True, lambda: self.decision.cost_grid),
+            (True, lambda: self.quality),
+            (fitted and self.audited, lambda: self.audit),
+            (True, lambda: self.verdict.action == CANNOT_TELL and self.trial),
+            (True, lambda: self.decision.sentences()),
+            (self.log is not None, lambda: self.forecast),
+            (len(beliefs.components_of(self.belief)) > 1, lambda: self.by_model),
+            (True, lambda: self.by_cost),
+            (fitted, lambda: self.decision.near_best and self.decision.plug_in.describe()),
+        ]
+        return [part for wanted, part in parts if wanted]
 
     def attempt(self, name: str) -> Any:
         """Return a part by name, or None if it cannot be had; its section then says why."""

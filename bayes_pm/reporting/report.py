@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterable, Mapping
 from concurrent.futures import Executor
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from rich.console import Console
@@ -31,7 +33,7 @@ from bayes_pm.inference.by_mode.fit import ModeFit
 from bayes_pm.inference.by_mode.model import ByMode
 from bayes_pm.inference.fits.fit import Fit
 from bayes_pm.inference.model import Model
-from bayes_pm.parallel import Seed, resolve_seed, serial_linear_algebra
+from bayes_pm.parallel import Seed, resolve_seed, serial_linear_algebra, status
 from bayes_pm.reporting import advice_sections, sections
 from bayes_pm.reporting.analysis import Analysis
 from bayes_pm.reporting.document import Block, Report, Text
@@ -39,6 +41,7 @@ from bayes_pm.reporting.findings import Writers, of_findings
 from bayes_pm.reporting.first_page import first_page, without_remedies
 from bayes_pm.reporting.mode_analysis import ModeAnalysis
 from bayes_pm.reporting.mode_sections import of_modes
+from bayes_pm.threads import in_threads, taking_turns_quickly
 
 type Candidate = Model | ByMode | Fit | str
 
@@ -47,16 +50,15 @@ def _written(
     writers: Writers, brief: Callable[[str], str], progressbar: bool
 ) -> dict[str, list[Block]]:
     """Write each section. One that cannot be finished says why, and the others go on."""
-    written: dict[str, list[Block]] = {}
+    written: dict[str, list[Block]] = {heading: [] for heading in writers}
     steps = track(
-        writers.items(),
+        list(writers.items())[::-1],  # the first rests on all the rest
         "Writing",
         console=Console(stderr=True),
         transient=True,
         disable=not progressbar,
     )
     for heading, write in steps:
-        written[heading] = []
         try:
             for block in write():
                 if isinstance(block, Text):
@@ -67,8 +69,27 @@ def _written(
     return {heading: blocks for heading, blocks in written.items() if blocks}
 
 
+def _written_on_all_cores(
+    analysis: Analysis, writers: Writers, progressbar: bool
+) -> dict[str, list[Block]]:
+    """Write on this thread, since Matplotlib is not safe on several, while others work ahead."""
+
+    def write() -> dict[str, list[Block]]:
+        with status("Choosing a policy", progressbar):
+            _ = analysis.decision  # its failure is the whole report's
+        return _written(writers, analysis.brief, progressbar)
+
+    def begin(part: Callable[[], object]) -> None:
+        with suppress(InputError):  # its section will say why
+            part()
+
+    jobs: list[Callable[[], Any]] = [write, *(partial(begin, part) for part in analysis.ahead())]
+    with taking_turns_quickly():
+        return in_threads(lambda job: job(), jobs)[0]
+
+
 def _of_analysis(analysis: Analysis, call: str | None) -> tuple[Writers, Callable[[], Any]]:
-    decision, log = analysis.decision, analysis.log
+    log = analysis.log
 
     def wants_trial() -> bool:
         return analysis.verdict.action == CANNOT_TELL
@@ -83,13 +104,13 @@ def _of_analysis(analysis: Analysis, call: str | None) -> tuple[Writers, Callabl
         "Models": lambda: sections.models(analysis),
         "Quality of CM and PM": lambda: sections.quality(analysis),
         "Fitted intensity": lambda: sections.intensity(analysis),
-        "Cost": lambda: sections.cost(decision),
+        "Cost": lambda: sections.cost(analysis.decision),
         "Outlook": lambda: sections.outlook(analysis),
         "Priors": lambda: sections.priors({n: fit for n, (_, fit) in analysis.fits.items()}),
         "Diagnostics": lambda: sections.diagnostics(analysis),
         "Checks": lambda: sections.checks(analysis),
         "Sensitivity": lambda: sections.robustness(analysis),
-        "Methods": lambda: sections.methods(decision, analysis.seed, call),
+        "Methods": lambda: sections.methods(analysis.decision, analysis.seed, call),
     }
     if log is None:
         for heading in ("Data", "Fitted intensity", "Outlook", "Checks"):
@@ -220,7 +241,7 @@ def report(
         raise InputError("models is for a log, as is standard. This source has its models already.")
     if models is not None and standard:
         raise InputError("Give models or ask for the standard ones, not both.")
-    brief: Callable[[str], str] = str
+    written = None
     with silenced(), serial_linear_algebra():  # the report prints the warnings
         if isinstance(source, Findings):
             if costs or policy or horizon or discount:
@@ -250,8 +271,9 @@ def report(
             else:
                 costs = costs if mode is None else costs.of_mode(mode)
                 analysis = Analysis(belief, costs, *question, remaining_life, audit)
-                (writers, results), brief = _of_analysis(analysis, command), analysis.brief
-        written = _written(writers, brief, progressbar)
+                writers, results = _of_analysis(analysis, command)
+                written = _written_on_all_cores(analysis, writers, progressbar)
+        written = written or _written(writers, str, progressbar)
     log = source.fit.log if isinstance(source, Findings) else source.log
     if log is not None and log.account.doubts:
         doubts = Text(without_remedies(log.account.doubts), "doubts")  # those are under Data

@@ -23,6 +23,7 @@ from bayes_pm.decisions.pricing.problem import Problem
 from bayes_pm.display import Displayable, percent
 from bayes_pm.errors import InputError, silenced
 from bayes_pm.parallel import child_seed
+from bayes_pm.threads import in_threads
 
 _TELLING = 0.5  # the share of PM's effect that random dates must not reproduce
 
@@ -141,17 +142,17 @@ def audit(
     problem: Problem, change: Option | None, today: Option | None, effect: PMEffect | None
 ) -> Audit:
     """Run every test that applies. ``problem`` should be small."""
-    fit, seed, skipped = leading_fit(problem.belief), problem.seed, {}
+    fit, seed, reasons = leading_fit(problem.belief), problem.seed, {}
     log = fit.log
     if log is None or fit.method == "prior":
         raise InputError("No log was fitted, so there is nothing to audit.")
 
-    def attempt[T](name: str, test: Callable[[], T]) -> T | None:
+    def attempt(name: str) -> Any:
         try:
             with silenced():  # a backtest keeps its warnings
-                return test()
+                return tests[name]()
         except InputError as error:
-            skipped[name] = str(error)
+            reasons[name] = str(error)
             return None
 
     def pair() -> tuple[Option, Option]:
@@ -168,14 +169,15 @@ def audit(
             raise InputError("The log shows no running before and after a PM.")
         return placebo(approximable(fit.model, log), log, child_seed(seed, 1))
 
-    return Audit(
-        attempt("backtest", forecasts),
-        attempt("placebo", redraws),
-        None if effect is None else effect.failures_avoided,
-        attempt(
-            "variants",
-            lambda: variants(approximable(fit.model, log), problem, *(x.policy for x in pair())),
+    tests: dict[str, Callable[[], Any]] = {
+        "backtest": forecasts,
+        "placebo": redraws,
+        "variants": lambda: variants(
+            approximable(fit.model, log), problem, *(x.policy for x in pair())
         ),
-        attempt("raw", lambda: _raw_probability(problem, *pair())),
-        skipped,
-    )
+        "raw": lambda: _raw_probability(problem, *pair()),
+    }
+    past, random, others, raw = in_threads(attempt, list(tests))
+    avoided = None if effect is None else effect.failures_avoided
+    skipped = {name: reasons[name] for name in tests if name in reasons}
+    return Audit(past, random, avoided, others, raw, skipped)

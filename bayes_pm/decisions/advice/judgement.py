@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 from bayes_pm.arguments import check_positive
 from bayes_pm.assessment.checks.results import FAILS, PASSES
@@ -17,6 +16,7 @@ from bayes_pm.decisions.search.decision import Decision
 from bayes_pm.display import number, percent, span, two_digits
 from bayes_pm.events.log import SECONDS
 from bayes_pm.inference.spec.structure import unseen_effects
+from bayes_pm.threads import once
 
 _AS_GOOD = 0.02
 _CALENDAR_UNITS = ("days", "weeks", "years")  # hours may be running hours
@@ -58,7 +58,7 @@ class Case:
     decision: Decision
     thresholds: Thresholds
 
-    @cached_property
+    @once
     def _priced(self) -> tuple[Option | None, list[Option]]:
         return weigh_options(self.decision)
 
@@ -66,7 +66,7 @@ class Case:
     def today(self) -> Option | None:
         return self._priced[0]
 
-    @cached_property
+    @once
     def proposal(self) -> Option | None:
         """The cheapest supported option that meets the thresholds, or else the cheapest."""
         supported = [x for x in self._priced[1] if x.supported and x.cost_rate < math.inf]
@@ -80,7 +80,7 @@ class Case:
         beyond = [x.cost_rate for x in self._priced[1] if not x.supported]
         return min(beyond, default=math.inf) * (1 + _AS_GOOD) < min(supported, default=math.inf)
 
-    @cached_property
+    @once
     def _room(self) -> float:
         """The share of today's cost that knowing the truth would be expected to save."""
         decision, practice = self.decision, self.decision.current_practice

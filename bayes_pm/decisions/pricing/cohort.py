@@ -28,6 +28,7 @@ from bayes_pm.process.population import Population
 from bayes_pm.process.process import Process
 from bayes_pm.process.simulation import Simulation
 from bayes_pm.process.terms.condition import Condition
+from bayes_pm.threads import in_threads
 
 Unit = str | Mapping[str, Any] | None
 type Places = Mapping[str, Floats]
@@ -251,12 +252,18 @@ class Cohort:
     @cached_property
     def _states(self) -> Ends:
         assert self.units is not None
-        structure = self.fit.structure
-        ends = [
-            structure.likelihood.ends(structure.pools(self.fit.at(draw))).of(units)
-            for draw, units in zip(self.draws, self.units, strict=True)
-        ]
-        return Ends(*map(np.concatenate, zip(*ends, strict=True)))
+        structure, units = self.fit.structure, self.units
+        draws, places = np.unique(self.draws, return_inverse=True)  # a forecast repeats them
+
+        def of_draw(numbered: tuple[int, Floats]) -> Ends:
+            return structure.likelihood.ends(numbered[1]).of(units[places == numbered[0]].ravel())
+
+        ends: list[Ends] = []
+        for some in structure.in_batches(len(draws)):
+            pools = structure.pools(self.fit.at(draws[some]))
+            ends += in_threads(of_draw, list(enumerate(pools, some.start)))
+        jobs = np.arange(units.size).reshape(units.shape)[np.argsort(places, kind="stable")]
+        return Ends(*map(np.concatenate, zip(*ends, strict=True))).of(np.argsort(jobs.ravel()))
 
     def _planner(self, plan: Plan) -> tuple[Population, Ends | None]:
         planner = plan.planner

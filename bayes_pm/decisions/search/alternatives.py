@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -31,6 +30,7 @@ from bayes_pm.events.log import EventLog
 from bayes_pm.events.pm_runs import usual_pm_interval
 from bayes_pm.events.task_habits import together, usual_intervals
 from bayes_pm.process.steady_state.long_run import NoLongRunRate
+from bayes_pm.threads import once
 
 _NOTABLE_ERROR, _TRIFLE = 0.01, 0.0005  # shares of a cost
 _MOSTLY = 0.5  # of a task's PMs
@@ -93,7 +93,7 @@ class Alternative(Displayable):
         plan_of = self._chosen.problem.plan_of
         return plan_of(self.policy) == plan_of(self._chosen.policy)
 
-    @cached_property
+    @once
     def probability_of_saving(self) -> float:
         """The posterior probability that the chosen policy is the cheaper."""
         if math.isnan(self.cost_rate) or self._is_chosen:

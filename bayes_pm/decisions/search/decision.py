@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -34,6 +33,7 @@ from bayes_pm.display import percent, span
 from bayes_pm.errors import InputError, warn
 from bayes_pm.events.pm_runs import usual_pm_interval
 from bayes_pm.parallel import Seed, resolve_seed
+from bayes_pm.threads import once
 
 _QUICK_EVENTS = 100_000
 
@@ -58,12 +58,17 @@ class Decision(Evaluation):
     settled: Policy
     small_problem: Problem
 
-    @cached_property
+    @property
+    def _afresh(self) -> Problem:
+        """With no memory of other searches, so that their order cannot change a result."""
+        return replace(self.small_problem)
+
+    @once
     def no_pm(self) -> Alternative:
         """No PM, with replacement at its best time if the policy may replace."""
         rival = self.policy
         if not self._does_no_pm:
-            rival = alternatives.without_pm(self.small_problem, self.template)
+            rival = alternatives.without_pm(self._afresh, self.template)
         return Alternative.of("Going without PM", rival, self)
 
     @property
@@ -76,11 +81,11 @@ class Decision(Evaluation):
         plain = self.problem.objective.aim_in_words() == Objective().aim_in_words()
         return self._does_no_pm or (plain and self.no_pm.saving < 0)
 
-    @cached_property
+    @once
     def _todays_policy(self) -> Policy | None:
-        return alternatives.current_practice(self.small_problem, self.template)
+        return alternatives.current_practice(self._afresh, self.template)
 
-    @cached_property
+    @once
     def current_practice(self) -> Alternative | None:
         """Periodic PM at the log's mean interval, replacing at the best time, if it has a price."""
         try:
@@ -89,13 +94,13 @@ class Decision(Evaluation):
         except InputError:  # the log has a type of PM that the costs do not price
             return None
 
-    @cached_property
+    @once
     def plug_in(self) -> Alternative:
         """What the posterior medians alone would choose. Its ``saving`` is the regret of that."""
         policy = alternatives.plug_in(self.small_problem, self.template)
         return Alternative.of("Planning on a point estimate", policy, self)
 
-    @cached_property
+    @once
     def cost_grid(self) -> CostGrid:
         """Each draw's cost over a grid of the open settings."""
         return CostGrid.around(self.small_problem, self.settled, self.template, self.no_pm.policy)
@@ -129,7 +134,7 @@ class Decision(Evaluation):
         """The posterior probability that PM at some setting is cheaper than no PM."""
         return self.cost_grid.probability_pm_pays()
 
-    @cached_property
+    @once
     def value_of_information(self) -> pd.Series:
         """The cost rate saved by knowing ``all``, or one parameter, before choosing."""
         return self.cost_grid.value_of_information()

@@ -20,7 +20,12 @@ from bayes_pm.process.kernels.tally import (
     tally_width,
 )
 from bayes_pm.process.population import Population
-from bayes_pm.process.steady_state.long_run import NoLongRunRate, chain_rates, known_failure_rates
+from bayes_pm.process.steady_state.long_run import (
+    NoLongRunRate,
+    chain_rates,
+    known_failure_rates,
+    periodic_failure_rates,
+)
 
 
 def ending_of(cohort: Cohort, plan: Plan, objective: Objective) -> int:
@@ -65,7 +70,12 @@ def known_tallies(cohort: Cohort, plan: Plan, objective: Objective, ending: int)
         return None
     check_repeats(plan)
     used = sorted({0, *(population.process.pm_position(kind) for kind in plan.pm_types)})
-    return _as_tally(cohort, plan, known_failure_rates(population, used, plan.reacts))
+    rates = known_failure_rates(population, used, plan.reacts)
+    if len(plan.dates) == 1 and len(used) == 2 and not (plan.reacts or plan.replaces):
+        rates = np.where(
+            np.isnan(rates), periodic_failure_rates(population, used[1], plan.period), rates
+        )
+    return _as_tally(cohort, plan, rates)
 
 
 def _as_tally(cohort: Cohort, plan: Plan, failures: Floats, pms: float | None = None) -> Floats:

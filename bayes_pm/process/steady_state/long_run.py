@@ -101,6 +101,23 @@ def known_failure_rates(population: Population, used: Sequence[int], reacts: boo
     return rates
 
 
+def periodic_failure_rates(population: Population, position: int, interval: float) -> Floats:
+    """Return each job's long-run failure rate under one PM at a set interval; NaN if unknown.
+
+    If repairs do nothing and PM removes a share rho of the age, every cycle comes to end at the
+    age ``interval / rho``.
+    """
+    process, rates = population.process, np.full(len(population), np.nan)
+    simple = process.effects[0].does_nothing and process.effects[position].is_proportional
+    varies = process.terms or population.scatter or population.course is not None
+    if varies or not (simple and process.baseline.power_law):
+        return rates
+    (shape, scale), rho = _shape_and_scale(population), _share_removed(population, position)
+    with np.errstate(all="ignore"):
+        failures = (interval / (rho * scale)) ** shape * -np.expm1(shape * np.log1p(-rho))
+    return np.where((rho > 0) & np.isfinite(failures), failures / interval, rates)
+
+
 def ageless_jobs(population: Population, used: Sequence[int]) -> NDArray[np.bool_]:
     """Return the jobs whose age grows for ever but plays no part, their hazard being constant.
 

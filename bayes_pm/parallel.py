@@ -13,8 +13,7 @@ from typing import Any
 import numpy as np
 
 from bayes_pm.errors import InputError
-from bayes_pm.threads import share_cores, thread_count
-from bayes_pm.turns import by_turns
+from bayes_pm.threads import in_threads, share_cores
 
 Seed = int | np.random.Generator | None
 
@@ -136,18 +135,26 @@ def run_tasks(
     """Run a picklable function on every item, yielding outcomes as they finish.
 
     A task that raises yields an outcome with the reason, and the others go on. With no
-    executor, ``overlap`` starts a task while another samples or simulates, at twice the memory.
+    executor, ``overlap`` runs them on any spare cores, at that much more memory, and yields them
+    once all have finished.
     """
     from rich.console import Console
-    from rich.progress import track
+    from rich.progress import Progress, track
 
     jobs = [partial(_attempt, function, k, item) for k, item in enumerate(items)]
-    if executor is not None:
-        outcomes = _submitted(jobs, executor)
-    elif overlap and thread_count() > 1:
-        outcomes = by_turns(jobs)
-    else:
-        outcomes = (job() for job in jobs)
+    if executor is None and overlap:
+        with Progress(console=Console(stderr=True), transient=True, disable=not progressbar) as bar:
+            counter = bar.add_task(description, total=len(jobs))
+
+            def counted(job: Callable[[], Outcome]) -> Outcome:
+                outcome = job()
+                bar.advance(counter)
+                return outcome
+
+            finished = in_threads(counted, jobs)
+        yield from finished
+        return
+    outcomes = (job() for job in jobs) if executor is None else _submitted(jobs, executor)
     if progressbar:
         console = Console(stderr=True)
         yield from track(outcomes, description, total=len(items), console=console, transient=True)

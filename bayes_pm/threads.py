@@ -89,6 +89,12 @@ def taking_turns_quickly() -> Iterator[None]:
         sys.setswitchinterval(usual)
 
 
+def stop_if_interrupted() -> None:
+    """Pass an interruption on to a helper, since only the main thread receives it."""
+    if any(work.interrupted for work in _enclosing.get()):
+        raise KeyboardInterrupt
+
+
 class _Work:
     """One call of `in_threads`."""
 

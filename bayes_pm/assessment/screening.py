@@ -1,8 +1,10 @@
 """Weigh many models cheaply, by a normal approximation at each one's posterior mode."""
 
 from collections.abc import Iterable
-from dataclasses import replace
-from typing import NamedTuple, cast
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache, partial
+from itertools import islice
+from typing import cast
 
 import numpy as np
 import xarray as xr
@@ -10,7 +12,7 @@ import xarray as xr
 from bayes_pm.arrays import Floats
 from bayes_pm.errors import InputError
 from bayes_pm.events.log import EventLog
-from bayes_pm.inference.climbing import climb, climb_nearby
+from bayes_pm.inference.climbing.slope import Summit
 from bayes_pm.inference.fits.fit import Fit
 from bayes_pm.inference.fits.fitting import labelled_draws
 from bayes_pm.inference.log_posterior import LogPosterior, values_from_scores
@@ -20,10 +22,13 @@ from bayes_pm.inference.samplers.modes import Mode
 from bayes_pm.inference.spec.model_spec import ModelSpec
 from bayes_pm.inference.spec.structure import Structure
 from bayes_pm.process.compiled.quantiles import SCORES, quantiles_and_slopes
-from bayes_pm.process.terms.terms import GAMMA
+from bayes_pm.process.process import Process
+from bayes_pm.process.terms.terms import GAMMA, Terms
+from bayes_pm.threads import in_threads
 
 ROUGH_DRAWS = 1024
 _STARTS = 32
+_WAVE = 8  # models that are weighed side by side, on any number of cores
 _PLENTY, _FEWEST_UNITS = 20_000, 100  # intervals and units
 _LONG_HISTORY, _SLIGHT = 100, -1.7  # records of one unit; as a normal score
 # Perfect actions fit as well as very good ones with a parameter fewer, so by evidence alone they
@@ -32,12 +37,35 @@ _ODDS_OF_PERFECTION = 0.1
 _WITHIN = 3.0  # in normal scores: how far out a borrowed value may start
 
 
-class Screened(NamedTuple):
+def _wear(model: ModelSpec) -> Process:
+    return replace(model.process, terms=Terms())
+
+
+@lru_cache(maxsize=64)
+def _scattered(size: int, seed: int) -> Floats:
+    return normal_scores(_STARTS, size, np.random.default_rng(seed))
+
+
+@dataclass(frozen=True, eq=False)
+class Screened:
     model: Model
     mode: Mode | None  # None if the log is impossible wherever the search began
     values: dict[str, float]  # at the mode, with τ as the unit of time
 
-    @property
+    @classmethod
+    def at(cls, model: Model, target: LogPosterior, top: Summit) -> "Screened":
+        quantiles = quantiles_and_slopes(target.tables, top.point)[0]
+        values = dict(zip(target.structure.parameters, quantiles, strict=True))
+        if not np.isfinite(top.height):
+            return cls(model, None, values)
+        return cls(model, Mode(top.point, top.height, target.slope.precision(top.point)), values)
+
+    @cached_property
+    def wear(self) -> Process:
+        """The process without its terms."""
+        return _wear(self.model)
+
+    @cached_property
     def evidence(self) -> float:
         """The logarithm of the marginal likelihood times the prior odds, less a constant."""
         if self.mode is None:
@@ -59,13 +87,18 @@ class Screen:
 
     def best_of(self, models: Iterable[Model]) -> Screened:
         """Weigh these models, if that is not done, and return the best of them."""
-        return max(map(self._screened, models), key=lambda screened: screened.evidence)
+        models = list(models)
+        fresh = iter([model for model in dict.fromkeys(models) if model not in self._found])
+        while wave := list(islice(fresh, _WAVE if self._found else 1)):
+            known = [screened for screened in self.ranked if screened.mode]
+            self._found |= zip(wave, in_threads(partial(self._screened, known), wave), strict=True)
+        return max((self._found[model] for model in models), key=lambda s: s.evidence)
 
-    def _starts(self, target: LogPosterior) -> list[Floats]:
+    def _starts(self, known: list[Screened], target: LogPosterior) -> list[Floats]:
         """Start where the same wear peaked under other terms; or at the best so far, and afar."""
         structure, size = target.structure, len(target.tables)
-        process, known = structure.model.process, [s for s in self.ranked if s.mode]
-        kin = [s for s in known if replace(s.model.process, terms=process.terms) == process]
+        wear = _wear(structure.model)
+        kin = list(islice((screened for screened in known if screened.wear == wear), 1))
         starts = []
         for values in (screened.values for screened in (kin or known)[:1]):
             scores = [
@@ -73,8 +106,7 @@ class Screen:
                 for name, table in zip(structure.parameters, target.tables, strict=True)
             ]
             starts.append(np.clip(scores, -_WITHIN, _WITHIN) * structure.is_free)
-        draws = normal_scores(_STARTS, size, np.random.default_rng(self.seed))
-        draws = np.vstack([*starts, np.zeros(size), draws])
+        draws = np.vstack([*starts, np.zeros(size), _scattered(size, self.seed)])
         heights = target.log_densities(draws)
         if kin and heights.argmax() == 0:
             return starts
@@ -85,28 +117,20 @@ class Screen:
             starts.append(np.where(shares & structure.is_free, _SLIGHT, starts[-1]))
         return starts
 
-    def _screened(self, model: Model) -> Screened:
-        if model not in self._found:
-            target = LogPosterior(Structure(model, self.log))
-            starts = self._starts(target)
-            climbs = [climb(target.log_density_and_gradient, x, rough=True) for x in starts]
-            self._keep(model, target, *max(climbs, key=lambda summit: summit[0]))
-        return self._found[model]
-
-    def _keep(self, model: Model, target: LogPosterior, height: float, top: Floats) -> None:
-        mode = Mode(top, height, np.nan_to_num(target.precision(top)))
-        quantiles = quantiles_and_slopes(target.tables, top)[0]
-        values = dict(zip(target.structure.parameters, quantiles, strict=True))
-        self._found[model] = Screened(model, mode if np.isfinite(height) else None, values)
+    def _screened(self, known: list[Screened], model: Model) -> Screened:
+        target = LogPosterior(Structure(model, self.log))
+        climbs = [target.slope.climb(x, rough=True) for x in self._starts(known, target)]
+        return Screened.at(model, target, max(climbs, key=lambda summit: summit.height))
 
     def on_whole(self, log: EventLog, chosen: Iterable[Screened]) -> "Screen":
         """Weigh some models again, on the log of which this one is a sample."""
         whole, share = Screen(log, self.seed), len(self.log.intervals) / len(log.intervals)
-        for model, mode, _ in chosen:
+        for screened in chosen:
+            model, mode = screened.model, screened.mode
             assert mode is not None
             target = LogPosterior(Structure(model, log))
-            slope = target.log_density_and_gradient
-            whole._keep(model, target, *climb_nearby(slope, mode.scores, share * mode.spread))
+            top = target.slope.climb_nearby(mode.scores, share * mode.spread)
+            whole._found[model] = Screened.at(model, target, top)
         return whole
 
     def rough_fit(

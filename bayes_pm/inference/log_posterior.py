@@ -1,12 +1,13 @@
 """The posterior in the sampler's coordinates: normal scores of the priors, with τ as time unit."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bayes_pm.arrays import Floats
+from bayes_pm.inference.climbing.slope import Plain, Slope
 from bayes_pm.inference.spec.structure import Structure
 from bayes_pm.process.compiled.quantiles import SCORES, quantiles_and_slopes
 
@@ -88,15 +89,14 @@ class LogPosterior:
             return -np.inf, np.zeros(len(scores))
         return float(total - scores @ scores / 2), jacobian @ by_pool - scores
 
-    def precision(self, scores: Floats) -> Floats:
-        return precision_of(self.log_density_and_gradient, scores)
-
-
-def precision_of(slope: Callable[[Floats], tuple[float, Floats]], point: Floats) -> Floats:
-    """Return minus the second derivatives of a function that gives its value and gradient."""
-    steps = 1e-4 * np.eye(len(point))
-    rows = np.array([slope(point - step)[1] - slope(point + step)[1] for step in steps])
-    return (rows + rows.T) / 4e-4
+    @property
+    def slope(self) -> Slope:
+        """The same density, to climb."""
+        if not self.structure.is_plain:
+            return Slope(self.log_density_and_gradient)
+        slots, unused = np.arange(len(self.tables)), np.zeros(len(self.tables))
+        plain = Plain(self.likelihood, self.tables, slots, unused, unused)
+        return Slope(self.log_density_and_gradient, plain)
 
 
 def free_scores(structure: Structure, values: Mapping[str, Floats]) -> Floats:

@@ -215,6 +215,15 @@ class LogLikelihood:
     def tables(self) -> tuple[Floats, Integers, Integers]:
         return self.history, self.actions, self.units
 
+    @property
+    def is_one_block(self) -> bool:
+        """Whether the log is short enough to be scored in one call, on one core."""
+        return len(self.history) <= _BLOCK
+
+    def blank_tape(self) -> tuple[Floats, Floats]:
+        """Return the working space of one call to a kernel."""
+        return blank_tape(self._longest + likelihood.BATCH, self.actions, self.units)
+
     @cached_property
     def slices(self) -> dict[str, slice]:
         """Where each parameter lies in the pool."""
@@ -245,11 +254,11 @@ class LogLikelihood:
                 self.widths[rows],
                 np.empty(0),
                 gradient,
-                *blank_tape(self._longest + likelihood.BATCH, self.actions, self.units),
+                *self.blank_tape(),
             )
             return total, gradient
 
-        if len(self._blocks) == 1:
+        if self.is_one_block:
             return block(self._blocks[0])
         totals, gradients = zip(*in_threads(block, self._blocks), strict=True)
         return sum(totals), np.sum(gradients, axis=0)
@@ -274,7 +283,7 @@ class LogLikelihood:
                 widths,
                 points,
                 sums[draws],
-                *blank_tape(self._longest + likelihood.BATCH, self.actions, self.units),
+                *self.blank_tape(),
             )
 
         step = max(4 * _BLOCK // len(history), 1)
@@ -295,7 +304,7 @@ class LogLikelihood:
         conditions = np.zeros((self.n_units, CONDITION_SIZE))
 
         def block(rows: slice) -> None:
-            room = blank_tape(self._longest + likelihood.BATCH, self.actions, self.units)
+            room = self.blank_tape()
             tables = self.history[rows], self.actions, self.units
             likelihood.end_states(*tables, pool, self.widths[rows], ends, conditions, *room)
 

@@ -22,7 +22,6 @@ from bayes_pm.process.kernels.triggers import Triggers
 from bayes_pm.process.log_likelihood import Ends
 from bayes_pm.process.population import Population
 from bayes_pm.threads import in_threads, thread_count
-from bayes_pm.turns import waiting
 
 type Events = NDArray[np.void]  # of the type `EVENT`
 type Seeds = int | Sequence[int]  # one for each model of the population
@@ -168,8 +167,7 @@ class Simulation:
         total = len(self.population) * batches
         blocks = min(max(total * each // _WORTH_A_THREAD, 1), _BLOCKS * thread_count(), total)
         cuts = [total * k // blocks for k in range(blocks + 1)]
-        with waiting():
-            events = in_threads(block, list(pairwise(cuts)))
+        events = in_threads(block, list(pairwise(cuts)))
         if tallies[..., IMPOSSIBLE].any():
             job = int(np.argmax(tallies[..., IMPOSSIBLE].any(axis=1)))
             raise InputError(

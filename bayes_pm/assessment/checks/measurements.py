@@ -27,6 +27,7 @@ from bayes_pm.display import number, plural
 from bayes_pm.inference.fits.fit import Fit
 from bayes_pm.inference.spec.structure import Structure
 from bayes_pm.parallel import child_seed
+from bayes_pm.threads import in_threads
 
 ENOUGH_FAILURES = 20  # with fewer, even a gross misfit usually passes
 # These rest on N − Λ being a martingale, which it is however PM is timed.
@@ -158,19 +159,24 @@ class Measurements:
         history = portion.history
         self.recipes = {name: recipe for name, recipe in recipes(history).items() if name in names}
         refits = any(recipe.judged != "curve" for recipe in self.recipes.values())
-        self._refitter = Refitter(structure, portion, child_seed(seed, 1)) if refits else None
+        own = source if source.method != "prior" and source.model == structure.model else None
+        self._refitter = Refitter(structure, portion, child_seed(seed, 1), own) if refits else None
         self._values = {
             name: np.full((1 + replicates, len(recipe.x) + (recipe.judged != "curve")), np.nan)
             for name, recipe in self.recipes.items()
         }
         residuals = self._measure(0, history)
         self._textbook = measures.textbook_p_values(residuals) if residuals else {}
-        self._doubt, self.runaways = schedule_doubt(portion), 0
-        for k, draw in enumerate(np.resize(source.spaced(replicates), replicates)):
-            if copy := portion.simulate(source, int(draw), child_seed(seed, 2, k)):
-                self._measure(1 + k, copy)
-            else:
-                self.runaways += 1
+        self._doubt = schedule_doubt(portion)
+        draws = np.resize(source.spaced(replicates), replicates).tolist()
+        self.runaways = sum(in_threads(self._runs_away, list(enumerate(draws))))
+
+    def _runs_away(self, numbered_draw: tuple[int, int]) -> bool:
+        """Simulate one copy, and measure it unless it runs away."""
+        k, draw = numbered_draw
+        if copy := self.portion.simulate(self.source, draw, child_seed(self.seed, 2, k)):
+            self._measure(1 + k, copy)
+        return copy is None
 
     def _measure(self, row: int, history: History) -> Residuals | None:
         residuals = self._refitter.residuals(history) if self._refitter else None

@@ -12,14 +12,15 @@ import numpy as np
 from bayes_pm.arrays import Floats, Integers
 from bayes_pm.assessment.checks.replicas import History, Parts, Portion
 from bayes_pm.events.conditions import moments
-from bayes_pm.inference.climbing import climb_nearby
-from bayes_pm.inference.log_posterior import LogPosterior
+from bayes_pm.inference.fits.fit import Fit
+from bayes_pm.inference.log_posterior import LogPosterior, free_scores
 from bayes_pm.inference.mle.search import Search
-from bayes_pm.inference.samplers.modes import find_modes
+from bayes_pm.inference.samplers.modes import Mode, find_modes
 from bayes_pm.inference.spec.structure import Structure
 from bayes_pm.process.log_likelihood import STEP_FACTOR, Level, LogLikelihood, evaluate_along
 
 _UNIT_DATA = ("design", "known_age", "age_unknown", "after_repair")
+_PROBES, _CLIMBS = 16, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,24 +124,38 @@ class _HistoryPosterior(LogPosterior):
         )
 
 
+def _mode_among(target: LogPosterior, fit: Fit) -> Mode | None:
+    """Climb from a fit's draws, which its own search has led to the modes that matter."""
+    draws = fit.at(fit.spaced(_PROBES))
+    free = free_scores(fit.structure, draws)
+    starts = np.zeros((len(free), len(target.tables)))
+    starts[:, fit.structure.is_free] = free
+    best = starts[np.argsort(-target.log_densities(starts))[:_CLIMBS]]
+    height, top = max(map(target.slope.climb, best), key=lambda summit: summit.height)
+    return Mode(top, height, target.slope.precision(top)) if np.isfinite(height) else None
+
+
 class Refitter:
     """Finds the main posterior mode on the checked history, and then on any simulated copy of it.
 
     Latent values are not refitted. That costs power but not validity, since the log and its
-    copies are treated alike.
+    copies are treated alike. A ``posterior`` of the same structure saves a search for the mode.
     """
 
-    def __init__(self, structure: Structure, portion: Portion, seed: int) -> None:
+    def __init__(
+        self, structure: Structure, portion: Portion, seed: int, posterior: Fit | None = None
+    ) -> None:
         self._given = partial(_HistoryPosterior, structure, units=portion.units)
         self._tables = structure.tables()
         target = self._given(portion.history, tables=structure.tables(unitless=True), unitless=True)
-        mode = find_modes(target, Search.of(target), np.random.default_rng(seed))[0]
+        mode = _mode_among(target, posterior) if posterior else None
+        mode = mode or find_modes(target, Search.of(target), np.random.default_rng(seed))[0]
         self._peak = mode.scores, mode.spread
 
     def residuals(self, history: History) -> Residuals | None:
         """Refit, or return None if the history is impossible at the log's own mode."""
         target = self._given(history, tables=self._tables, unitless=False)
-        height, scores = climb_nearby(target.log_density_and_gradient, *self._peak)
+        height, scores = target.slope.climb_nearby(*self._peak)
         if not np.isfinite(height):
             return None
         pool = target.pools(scores[None])[0]

@@ -16,9 +16,10 @@ from bayes_pm.display import Displayable, plural
 from bayes_pm.errors import InputError, warn
 from bayes_pm.events.log import EventLog
 from bayes_pm.events.modes import without_modes
+from bayes_pm.inference.climbing.slope import Summit
 from bayes_pm.inference.log_posterior import LogPosterior
 from bayes_pm.inference.mle.profile import profile_limit
-from bayes_pm.inference.mle.search import LikelihoodSurface, Search, Summit
+from bayes_pm.inference.mle.search import LikelihoodSurface, Search
 from bayes_pm.inference.spec.model_spec import AnyModel, ModelSpec
 from bayes_pm.inference.spec.structure import Structure
 from bayes_pm.parallel import Seed, child_seed, resolve_seed

@@ -8,7 +8,7 @@ from scipy import optimize, special
 
 from bayes_pm.arrays import Floats
 from bayes_pm.errors import InputError
-from bayes_pm.inference.climbing import climb
+from bayes_pm.inference.climbing.slope import Plain, Slope, Summit
 from bayes_pm.inference.log_posterior import LARGE_LOG, LogPosterior
 from bayes_pm.inference.priors.rescaling import declared_prior
 from bayes_pm.inference.priors.scores import normal_scores
@@ -24,11 +24,6 @@ _MARGIN = 1e-9  # at rho = 1 exactly the gradient may not exist
 _STEP = 1e-6
 _SAME_HEIGHT = 1e-4
 FEW_FAILURES = 50
-
-
-class Summit(NamedTuple):
-    height: float
-    point: Floats
 
 
 def _is_trend(kind: Parameter) -> bool:
@@ -129,6 +124,12 @@ class LikelihoodSurface:
 
         self.bounds = {n: _checked_bounds(scalars[n], bounds.get(n)) for n in self.names}
         self.box = np.reshape([self._limits(k) for k in range(len(self.names))], (-1, 2)).T
+        self._plain = None
+        if structure.is_plain:
+            unlogged = np.where(self._logged, 0.0, self._sizes)
+            self._plain = Plain(
+                self.likelihood, np.empty((0, 0)), self._columns, unlogged, self._constants
+            )
 
     def _limits(self, k: int) -> Floats:
         kind, ends = self.kinds[k], np.array(self.bounds[self.names[k]])
@@ -220,10 +221,11 @@ class LikelihoodSurface:
         start = np.clip(start, *box)
         if (box[0] == box[1]).all():
             return Summit(float(self.heights(start[None])[0]), start)
-        return Summit(*climb(self.height_and_gradient, start, optimize.Bounds(*box)))
+        return Slope(self.height_and_gradient, self._plain).climb(start, box)
 
     def _is_level(self, point: Floats, box: Floats) -> bool:
-        height, gradient = self.height_and_gradient(point)
+        with np.errstate(all="ignore"):
+            height, gradient = self.height_and_gradient(point)
         allowed = np.clip(point + gradient, *box) - point
         return bool(np.isfinite(height) and np.abs(allowed).max() < 1e-3 * np.sqrt(self._failures))
 
@@ -328,7 +330,7 @@ class Search(NamedTuple):
         for summit in self.summits:
             if not any(
                 other.height - summit.height < 0.01
-                and np.allclose(other.point, summit.point, atol=0.1)
+                and (np.abs(other.point - summit.point) <= 0.1).all()
                 for other in kept
             ):
                 kept.append(summit)

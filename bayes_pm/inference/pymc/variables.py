@@ -12,10 +12,8 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.transforms import Chain, Interval, Transform
 from pymc.pytensorf import floatX
-from scipy import optimize
 
 from bayes_pm.arrays import Floats
-from bayes_pm.inference.climbing import climb
 from bayes_pm.inference.log_posterior import LogPosterior
 from bayes_pm.inference.priors.prior import Prior
 from bayes_pm.inference.pymc.ops import PYTENSOR
@@ -84,7 +82,7 @@ def _starts(structure: Structure) -> dict[str, _Start]:
     reach = np.where(movable, np.inf, 0.0)
     scores = np.where(movable, nearest_zero, 0.0)
     if movable.any():
-        scores = climb(target.log_density_and_gradient, scores, optimize.Bounds(-reach, reach))[1]
+        scores = target.slope.climb(scores, np.array([-reach, reach])).point
     starts = {}
     for k in np.flatnonzero(scaled):
         spreads = 0.5 ** np.arange(40.0)

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import special
 
 from bayes_pm.arrays import Floats
-from bayes_pm.inference.climbing import climb
-from bayes_pm.inference.log_posterior import LogPosterior, precision_of
+from bayes_pm.inference.climbing.slope import Slope
+from bayes_pm.inference.log_posterior import LogPosterior
 from bayes_pm.inference.samplers.escalation import Attempt
 from bayes_pm.inference.samplers.importance import effective_draws, resample, smooth
 from bayes_pm.inference.samplers.modes import Mode, with_mass
@@ -56,9 +56,9 @@ class AdaptiveImportance:
         self._rng = np.random.default_rng(seed)
 
     def _peak(self, periods: StandardisedPeriods, mode: Mode) -> _Student:
-        centre = climb(periods.log_density_and_gradient, periods.start(mode.scores))[1]
-        precision = np.nan_to_num(precision_of(periods.log_density_and_gradient, centre))
-        values, vectors = np.linalg.eigh(precision)
+        slope = Slope(periods.log_density_and_gradient)
+        centre = slope.climb(periods.start(mode.scores), rough=True).point
+        values, vectors = np.linalg.eigh(slope.precision(centre))
         return _Student(centre, (vectors / np.maximum(values, 1 / _WIDEST)) @ vectors.T)
 
     def _refitted(self, part: _Student, points: Floats, weights: Floats) -> _Student:

@@ -1,13 +1,13 @@
 """The posterior's modes, found from the likelihood's own summits and from the prior."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special
 
 from bayes_pm.arrays import Floats
 from bayes_pm.errors import InputError
-from bayes_pm.inference.climbing import climb
 from bayes_pm.inference.log_posterior import LARGE_LOG, LogPosterior
 from bayes_pm.inference.mle.search import Search
 from bayes_pm.inference.priors.scores import normal_scores
@@ -19,20 +19,21 @@ _SEGMENT = np.linspace(0, 1, 10)[1:-1, None]
 _VALLEY = 0.5  # in log density; a shallower dip does not part two modes
 
 
-class Mode(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Mode:
     """A summit of the scalars' posterior, and the normal approximation there."""
 
     scores: Floats
     height: float
     precision: Floats
 
-    @property
+    @cached_property
     def spread(self) -> Floats:
         """The covariance that the curvature suggests, never wider than the prior's."""
         values, vectors = np.linalg.eigh(self.precision)
         return (vectors / np.maximum(values, 1.0)) @ vectors.T
 
-    @property
+    @cached_property
     def log_mass(self) -> float:
         return self.height + np.linalg.slogdet(self.spread)[1] / 2
 
@@ -71,23 +72,21 @@ def find_modes(target: LogPosterior, search: Search, rng: np.random.Generator) -
     Climbs begin at each summit of the likelihood. A firm prior makes modes of its own, so they go
     on from the best prior draws until one of those ends at the highest point known before it.
     """
-    summits = [
-        climb(target.log_density_and_gradient, start)
-        for start in _likelihood_starts(target, search)
-    ]
+    slope = target.slope
+    summits = [slope.climb(start) for start in _likelihood_starts(target, search)]
     many, climbs = (128, 4) if len(target.likelihood.widths) < LARGE_LOG else (32, 2)
     draws = normal_scores(many, len(target.tables), rng)
     starts = np.vstack([np.zeros(len(target.tables)), draws, draws[:16] / 100])
     for start in starts[np.argsort(-target.log_densities(starts))[:climbs]]:
         known = max((height for height, _ in summits), default=-np.inf)
-        summits.append(climb(target.log_density_and_gradient, start))
+        summits.append(slope.climb(start))
         if np.isfinite(known) and abs(summits[-1][0] - known) < 1e-3:
             break
 
     modes: list[Mode] = []
     for height, scores in sorted(summits, key=lambda summit: -summit[0]):
         if np.isfinite(height) and all(_parted(target, m.scores, scores, height) for m in modes):
-            modes.append(Mode(scores, height, np.nan_to_num(target.precision(scores))))
+            modes.append(Mode(scores, height, slope.precision(scores)))
     if not modes:
         raise InputError(
             f"The log is impossible under every value tried for {target.structure.model.label}. "

@@ -19,8 +19,7 @@ from bayes_pm.inference.samplers.sample import Sample
 from bayes_pm.inference.samplers.weighing import lie_apart, weighed
 from bayes_pm.parallel import child_seed
 from bayes_pm.process.compiled.quantiles import quantiles_and_slopes
-from bayes_pm.threads import thread_count
-from bayes_pm.turns import waiting
+from bayes_pm.threads import stop_if_interrupted, thread_count
 
 _REJECTED = 0.2  # the share of proposals that a first attempt aims to reject
 _PILOT: dict[str, Any] = {"draws": 100, "chains": 1, "tune": 150, "target_accept": 0.8}
@@ -33,8 +32,9 @@ def _finished(sampler: Any) -> Any:
     """Wait for a sampler's trace, and stop the sampler if the wait is interrupted."""
     try:
         while True:
-            with waiting(), suppress(TimeoutError):
+            with suppress(TimeoutError):
                 return sampler.wait(timeout=1.0)
+            stop_if_interrupted()
     except BaseException:
         with suppress(ValueError):  # it had stopped already
             sampler.cancel()

@@ -22,7 +22,7 @@ class StandardisedPeriods:
         point = self.start(near)
         sd = self._sd(point[None])[0]
         self._pull = target.log_density_and_gradient(point)[1][self._scalars :] / sd
-        curvature = np.nan_to_num(np.diag(target.precision(point))[self._scalars :])
+        curvature = np.diag(target.slope.precision(point))[self._scalars :]
         self._information = np.maximum(curvature - 1, 0) / sd**2
 
     def start(self, scalars: Floats) -> Floats:

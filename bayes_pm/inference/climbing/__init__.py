@@ -1,0 +1,1 @@
+"""Climb to the nearest summit of a log density."""

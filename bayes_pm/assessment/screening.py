@@ -12,7 +12,7 @@ import xarray as xr
 from bayes_pm.arrays import Floats
 from bayes_pm.errors import InputError
 from bayes_pm.events.log import EventLog
-from bayes_pm.inference.climbing.slope import Summit
+from bayes_pm.inference.climbing.slope import ROUGH, Summit
 from bayes_pm.inference.fits.fit import Fit
 from bayes_pm.inference.fits.fitting import labelled_draws
 from bayes_pm.inference.log_posterior import LogPosterior, values_from_scores
@@ -119,7 +119,7 @@ class Screen:
 
     def _screened(self, known: list[Screened], model: Model) -> Screened:
         target = LogPosterior(Structure(model, self.log))
-        climbs = [target.slope.climb(x, rough=True) for x in self._starts(known, target)]
+        climbs = [target.slope.climb(x, until=ROUGH) for x in self._starts(known, target)]
         return Screened.at(model, target, max(climbs, key=lambda summit: summit.height))
 
     def on_whole(self, log: EventLog, chosen: Iterable[Screened]) -> "Screen":

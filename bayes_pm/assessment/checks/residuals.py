@@ -12,6 +12,7 @@ import numpy as np
 from bayes_pm.arrays import Floats, Integers
 from bayes_pm.assessment.checks.replicas import History, Parts, Portion
 from bayes_pm.events.conditions import moments
+from bayes_pm.inference.climbing.slope import CLOSE
 from bayes_pm.inference.fits.fit import Fit
 from bayes_pm.inference.log_posterior import LogPosterior, free_scores
 from bayes_pm.inference.mle.search import Search
@@ -131,7 +132,9 @@ def _mode_among(target: LogPosterior, fit: Fit) -> Mode | None:
     starts = np.zeros((len(free), len(target.tables)))
     starts[:, fit.structure.is_free] = free
     best = starts[np.argsort(-target.log_densities(starts))[:_CLIMBS]]
-    height, top = max(map(target.slope.climb, best), key=lambda summit: summit.height)
+    height, top = max(
+        (target.slope.climb(x, until=CLOSE) for x in best), key=lambda summit: summit.height
+    )
     return Mode(top, height, target.slope.precision(top)) if np.isfinite(height) else None
 
 

@@ -11,7 +11,8 @@ from bayes_pm.inference.climbing import ascent
 from bayes_pm.process.log_likelihood import LogLikelihood
 
 _NEARBY_STEPS = 20  # more would only crawl along a kink
-_EXACT, _ROUGH = (1e-4, 1e-10), (0.03, 1e-3)  # a gradient and a gain at which to stop
+# The gradient, and the gain of a step, at which a climb stops.
+EXACT, CLOSE, ROUGH = (1e-4, 1e-10), (1e-3, 1e-6), (0.03, 1e-3)
 _STEP = 1e-4
 
 
@@ -82,20 +83,20 @@ class Slope:
         start: Floats,
         box: Floats | None = None,
         *,
-        rough: bool = False,
+        until: tuple[float, float] = EXACT,
         most_steps: int = 300,
         spread: Floats | None = None,
     ) -> Summit:
         """Find the nearest summit, within the lower and upper limits that are the rows of ``box``.
 
-        A ``rough`` climb finds the height to about a hundredth. ``spread`` is a guess at the
+        A `ROUGH` climb finds the height to about a hundredth. ``spread`` is a guess at the
         covariance there, which saves steps.
         """
         size = len(start)
         vectors, numbers = np.zeros((ascent.VECTORS, size)), np.zeros(ascent.NUMBERS)
         vectors[ascent.LOW], vectors[ascent.HIGH] = (-np.inf, np.inf) if box is None else box
         vectors[ascent.POINT] = vectors[ascent.TRIAL] = start if box is None else start.clip(*box)
-        numbers[ascent.LEVEL], numbers[ascent.SLIGHT] = _ROUGH if rough else _EXACT
+        numbers[ascent.LEVEL], numbers[ascent.SLIGHT] = until
         numbers[ascent.HEIGHT], numbers[ascent.STEPS_LEFT] = -np.inf, most_steps
         numbers[ascent.SCALED] = spread is not None
         curvature = np.eye(size) if spread is None else np.linalg.inv(spread)
@@ -114,4 +115,4 @@ class Slope:
 
     def climb_nearby(self, centre: Floats, spread: Floats) -> Summit:
         """`climb` a function that is like one with this peak."""
-        return self.climb(centre, rough=True, most_steps=_NEARBY_STEPS, spread=spread)
+        return self.climb(centre, until=ROUGH, most_steps=_NEARBY_STEPS, spread=spread)

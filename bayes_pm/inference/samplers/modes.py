@@ -8,6 +8,7 @@ from scipy import special
 
 from bayes_pm.arrays import Floats
 from bayes_pm.errors import InputError
+from bayes_pm.inference.climbing.slope import CLOSE
 from bayes_pm.inference.log_posterior import LARGE_LOG, LogPosterior
 from bayes_pm.inference.mle.search import Search
 from bayes_pm.inference.priors.scores import normal_scores
@@ -73,13 +74,13 @@ def find_modes(target: LogPosterior, search: Search, rng: np.random.Generator) -
     on from the best prior draws until one of those ends at the highest point known before it.
     """
     slope = target.slope
-    summits = [slope.climb(start) for start in _likelihood_starts(target, search)]
+    summits = [slope.climb(start, until=CLOSE) for start in _likelihood_starts(target, search)]
     many, climbs = (128, 4) if len(target.likelihood.widths) < LARGE_LOG else (32, 2)
     draws = normal_scores(many, len(target.tables), rng)
     starts = np.vstack([np.zeros(len(target.tables)), draws, draws[:16] / 100])
     for start in starts[np.argsort(-target.log_densities(starts))[:climbs]]:
         known = max((height for height, _ in summits), default=-np.inf)
-        summits.append(slope.climb(start))
+        summits.append(slope.climb(start, until=CLOSE))
         if np.isfinite(known) and abs(summits[-1][0] - known) < 1e-3:
             break
 

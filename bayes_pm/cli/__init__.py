@@ -1,7 +1,9 @@
 """The ``bayes-pm`` command. It imports the rest of the package only once it has work to do."""
 
+import atexit
 import dataclasses
 import functools
+import gc
 import inspect
 import shlex
 import sys
@@ -15,6 +17,7 @@ import typer
 
 import bayes_pm as bpm
 from bayes_pm.cli import sources
+from bayes_pm.cli.compiling import compile_ahead
 from bayes_pm.cli.reading import READING as _READING
 from bayes_pm.cli.reading import in_flags, read
 from bayes_pm.errors import BayesPMWarning, InputError, silenced
@@ -276,6 +279,13 @@ def sensitivity(
     _deliver(bpm.report(findings, command=_command_line(), progressbar=not quiet), output, export)
 
 
+@app.command("compile")
+def compile_kernels() -> None:
+    """Compile now, on several cores, what a first report would otherwise wait for."""
+    _announce("Compiling bayes_pm. That takes under a minute, and is kept for later runs.", False)
+    compile_ahead()
+
+
 def _print_version(asked: bool) -> None:
     if asked:
         print(f"bayes-pm {bpm.__version__}")
@@ -294,6 +304,7 @@ def _options(
 def main() -> None:
     """Run the command. A user's mistake ends it with status 2 and no traceback."""
     usual = warnings.formatwarning
+    atexit.register(gc.freeze)  # a last search of every library for garbage takes a second
 
     def brief(message: Any, category: type[Warning], *place: Any) -> str:
         ours = issubclass(category, BayesPMWarning)

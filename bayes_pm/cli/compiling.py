@@ -1,0 +1,29 @@
+"""Compile ahead what a report needs. A first report would do it on one core, piece by piece."""
+
+import importlib
+import logging
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
+
+# Kernels that share subroutines stay in one process. Importing the report writes Python's bytecode.
+_BATCHES = (
+    ("process.kernels.term_scoring", "process.kernels.likelihood", "process.kernels.scoring"),
+    ("process.kernels.paths", "process.kernels.tape"),
+    ("reporting.report", "process.compiled.quantiles"),
+)
+
+
+def _compile(modules: tuple[str, ...]) -> None:
+    from bayes_pm.process.compiled.jit import Kernel
+
+    logging.getLogger("bayes_pm").disabled = True  # the command has said that it is compiling
+    for name in modules:
+        for member in list(vars(importlib.import_module(f"bayes_pm.{name}")).values()):
+            if isinstance(member, Kernel):
+                _ = member.compiled
+
+
+def compile_ahead() -> None:
+    """Fill the disk cache, with a process for each batch."""
+    with ProcessPoolExecutor(len(_BATCHES), multiprocessing.get_context("spawn")) as pool:
+        list(pool.map(_compile, _BATCHES))

@@ -10,6 +10,7 @@ from bayes_pm.assessment.latents import NODES, LatentIntegral
 from bayes_pm.errors import InputError
 from bayes_pm.events.log import SECONDS, EventLog
 from bayes_pm.inference.fits.fit import Fit, scoring_points
+from bayes_pm.inference.fits.fitting import distinct_draws
 from bayes_pm.inference.log_posterior import OBSERVED
 
 MAX_STEPS = 100  # of leave-future-out
@@ -114,4 +115,7 @@ class Pointwise:
         stored = tree["log_likelihood"][OBSERVED] if "log_likelihood" in tree.children else None
         if draws is None and not self._integral and stored is not None and self.by in stored.dims:
             return stored.to_numpy().reshape(self.n_draws, -1)[:, columns]
-        return np.vstack(list(self.batches(columns, draws)))
+        if self._integral:
+            return np.vstack(list(self.batches(columns, draws)))
+        distinct, places = distinct_draws(self.draws if draws is None else draws)
+        return np.vstack(list(self.batches(columns, distinct)))[places]

@@ -12,7 +12,7 @@ import xarray as xr
 from bayes_pm.arrays import Floats
 from bayes_pm.errors import InputError
 from bayes_pm.events.log import EventLog
-from bayes_pm.inference.climbing.slope import ROUGH, Summit
+from bayes_pm.inference.climbing import ROUGH, Summit
 from bayes_pm.inference.fits.fit import Fit
 from bayes_pm.inference.fits.fitting import labelled_draws
 from bayes_pm.inference.log_posterior import LogPosterior, values_from_scores

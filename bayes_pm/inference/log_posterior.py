@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayes_pm.arrays import Floats
-from bayes_pm.inference.climbing.slope import Plain, Slope
+from bayes_pm.inference.climbing import Plain, Slope
 from bayes_pm.inference.spec.structure import Structure
 from bayes_pm.process.compiled.quantiles import SCORES, quantiles_and_slopes
 

@@ -21,7 +21,7 @@ from bayes_pm.process.process import Process
 from bayes_pm.process.terms.condition import CONDITION_SIZE, Levels
 from bayes_pm.process.terms.in_logs import FINDING, calendar_of
 from bayes_pm.process.terms.terms import GAMMA, Terms
-from bayes_pm.threads import in_threads
+from bayes_pm.threads import in_threads, thread_count
 
 Level = Literal["shared", "unit", "action", "period", "step"]
 
@@ -286,7 +286,8 @@ class LogLikelihood:
                 *self.blank_tape(),
             )
 
-        step = max(4 * _BLOCK // len(history), 1)
+        # A long log is read from memory once for several draws. The sums do not depend on that.
+        step = max(4 * _BLOCK // len(history), min(len(pools) // (4 * thread_count()), 8), 1)
         in_threads(block, [slice(k, k + step) for k in range(0, len(pools), step)])
         return sums
 

@@ -12,7 +12,7 @@ import numpy as np
 from bayes_pm.arrays import Floats, Integers
 from bayes_pm.assessment.checks.replicas import History, Parts, Portion
 from bayes_pm.events.conditions import moments
-from bayes_pm.inference.climbing.slope import CLOSE
+from bayes_pm.inference.climbing import CLOSE
 from bayes_pm.inference.fits.fit import Fit
 from bayes_pm.inference.log_posterior import LogPosterior, free_scores
 from bayes_pm.inference.mle.search import Search
@@ -152,8 +152,9 @@ class Refitter:
         self._tables = structure.tables()
         target = self._given(portion.history, tables=structure.tables(unitless=True), unitless=True)
         mode = _mode_among(target, posterior) if posterior else None
-        mode = mode or find_modes(target, Search.of(target), np.random.default_rng(seed))[0]
-        self._peak = mode.scores, mode.spread
+        rng = np.random.default_rng(seed)
+        mode = mode or find_modes(target, Search.of(target), rng)[0]
+        self._peak = mode.scores, target.slope.peak_across(mode.scores, mode.spread, rng)[1]
 
     def residuals(self, history: History) -> Residuals | None:
         """Refit, or return None if the history is impossible at the log's own mode."""

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from bayes_pm.arrays import Floats
+from bayes_pm.arrays import Floats, Integers
 from bayes_pm.errors import InputError
 from bayes_pm.events.log import EventLog
 from bayes_pm.inference.fits.fit import Fit, scoring_points
@@ -91,6 +92,15 @@ def prior_groups(structure: Structure, posterior: xr.Dataset, seed: int) -> dict
     return {"log_prior": xr.Dataset(densities, coords), "prior": xr.Dataset(draws, coords)}
 
 
+def distinct_draws(draws: Mapping[str, Floats]) -> tuple[dict[str, Floats], Integers]:
+    """Return each draw once, and which of those each is. Resampling repeats them, as does NUTS."""
+    rows = np.hstack([array.reshape(len(array), -1) for array in draws.values()])
+    seen: dict[bytes, int] = {}
+    places = np.array([seen.setdefault(row.tobytes(), len(seen)) for row in rows])
+    firsts = np.unique(places, return_index=True)[1]
+    return {name: array[firsts] for name, array in draws.items()}, places
+
+
 def _pointwise(
     structure: Structure, log: EventLog, values: dict[str, Floats], coords: dict[str, Any]
 ) -> dict[str, xr.Dataset]:
@@ -102,13 +112,15 @@ def _pointwise(
     groups = {"observed_data": xr.Dataset({OBSERVED: (by, exposure)}, {by: labels})}
     shape = (len(coords["chain"]), len(coords["draw"]), len(labels))
     if 0 < np.prod(shape) <= MAX_STORED and len(points) < LARGE_LOG:
-        parts, count = [], shape[0] * shape[1]
+        count = shape[0] * shape[1]
         flat = {name: array.reshape(count, *array.shape[2:]) for name, array in values.items()}
-        for some in structure.in_batches(count):
-            pools = structure.pools({name: array[some] for name, array in flat.items()})
-            # Resampling repeats draws, as does a chain that stays put.
-            distinct, places = np.unique(pools, axis=0, return_inverse=True)
-            parts.append(structure.likelihood.sums(distinct, points)[places])
-        variable = ("chain", "draw", by), np.concatenate(parts).reshape(shape)
+        flat, places = distinct_draws(flat)
+        parts = [
+            structure.likelihood.sums(
+                structure.pools({n: a[some] for n, a in flat.items()}), points
+            )
+            for some in structure.in_batches(places.max() + 1)
+        ]
+        variable = ("chain", "draw", by), np.concatenate(parts)[places].reshape(shape)
         groups["log_likelihood"] = xr.Dataset({OBSERVED: variable}, coords | {by: labels})
     return groups

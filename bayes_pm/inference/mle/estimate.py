@@ -16,7 +16,7 @@ from bayes_pm.display import Displayable, plural
 from bayes_pm.errors import InputError, warn
 from bayes_pm.events.log import EventLog
 from bayes_pm.events.modes import without_modes
-from bayes_pm.inference.climbing.slope import Summit
+from bayes_pm.inference.climbing import Summit
 from bayes_pm.inference.log_posterior import LogPosterior
 from bayes_pm.inference.mle.profile import profile_limit
 from bayes_pm.inference.mle.search import LikelihoodSurface, Search

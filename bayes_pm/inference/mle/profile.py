@@ -6,7 +6,7 @@ import numpy as np
 from scipy import optimize
 
 from bayes_pm.arrays import Floats
-from bayes_pm.inference.climbing.slope import Summit
+from bayes_pm.inference.climbing import Summit
 from bayes_pm.inference.mle.search import LikelihoodSurface
 
 _FAR = 1e4  # in coordinates: as good as infinite

@@ -8,7 +8,7 @@ from scipy import optimize, special
 
 from bayes_pm.arrays import Floats
 from bayes_pm.errors import InputError
-from bayes_pm.inference.climbing.slope import Plain, Slope, Summit
+from bayes_pm.inference.climbing import CLOSE, EXACT, Plain, Slope, Summit
 from bayes_pm.inference.log_posterior import LARGE_LOG, LogPosterior
 from bayes_pm.inference.priors.rescaling import declared_prior
 from bayes_pm.inference.priors.scores import normal_scores
@@ -221,7 +221,8 @@ class LikelihoodSurface:
         start = np.clip(start, *box)
         if (box[0] == box[1]).all():
             return Summit(float(self.heights(start[None])[0]), start)
-        return Slope(self.height_and_gradient, self._plain).climb(start, box)
+        until = CLOSE if self.structure.latents else EXACT  # with latents, no estimate is reported
+        return Slope(self.height_and_gradient, self._plain).climb(start, box, until=until)
 
     def _is_level(self, point: Floats, box: Floats) -> bool:
         with np.errstate(all="ignore"):

@@ -8,9 +8,8 @@ import numpy as np
 from scipy import special
 
 from bayes_pm.arrays import Floats
-from bayes_pm.inference.climbing.slope import ROUGH, Slope
+from bayes_pm.inference.climbing import ROUGH, Slope
 from bayes_pm.inference.log_posterior import LogPosterior
-from bayes_pm.inference.priors.scores import normal_scores
 from bayes_pm.inference.samplers.escalation import Attempt
 from bayes_pm.inference.samplers.importance import effective_draws, resample, smooth
 from bayes_pm.inference.samplers.modes import Mode, with_mass
@@ -23,8 +22,7 @@ _EACH, _WANTED, _LEAST = 0.6, 0.5, 0.15
 _USUAL_DRAWS = 1000  # the shares are of no fewer
 _DEGREES = 8
 _MOST_K = 0.7
-_POOR, _PASSES = 0.1, 3  # a first round with a lower effective share is mended in so many passes
-_WIDEST = 25.0  # as a variance, along a direction in which the peak is flat
+_POOR = 0.1  # a first round's effective share, below which its weights are too few to learn from
 
 
 class _Student:
@@ -40,24 +38,6 @@ class _Student:
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
         stretch = np.sqrt(_DEGREES / rng.chisquare(_DEGREES, (count, 1)))
         return self.centre + stretch * rng.standard_normal((count, len(self.centre))) @ self._root
-
-    def matched(self, slope: Slope, rng: np.random.Generator) -> "_Student":
-        """Take the peak that the gradients show across this one's width.
-
-        On a kink, the curvature at the very top says nothing of the posterior's shape.
-        """
-        size = len(self.centre)
-        half = normal_scores(2 * size, size, rng)
-        half = half @ np.linalg.inv(np.linalg.cholesky(half.T @ half / len(half))).T
-        standard = np.vstack([half, -half])
-        heights, gradients = slope.at(self.centre + standard @ self._root)
-        if not np.isfinite(heights).all():
-            return self
-        gradients = gradients @ self._root.T
-        values, vectors = np.linalg.eigh(np.atleast_2d(np.cov(gradients.T, bias=True)))
-        spread = (vectors / np.sqrt(np.maximum(values, _WIDEST**-2))) @ vectors.T
-        move = np.clip(gradients.mean(axis=0) @ spread, -1, 1) @ self._root
-        return _Student(self.centre + move, self._root.T @ spread @ self._root)
 
     def log_density(self, points: Floats) -> Floats:
         """Less a constant that all of one dimension share."""
@@ -75,17 +55,12 @@ class AdaptiveImportance:
         self._target, self._modes, self._draws = target, with_mass(modes), draws
         self._rng = np.random.default_rng(seed)
 
-    def _matched(self, part: _Student, slope: Slope) -> _Student:
-        for _ in range(_PASSES):
-            part = part.matched(slope, self._rng)
-        return part
-
     def _peak(self, periods: StandardisedPeriods, mode: Mode) -> _Student:
         shape = np.eye(self._target.size)
         shape[: len(mode.scores), : len(mode.scores)] = mode.spread
         slope = Slope(periods.log_density_and_gradient)
         centre = slope.climb(periods.start(mode.scores), until=ROUGH).point
-        return self._matched(_Student(centre, shape), slope)
+        return _Student(*slope.peak_across(centre, shape, self._rng))
 
     def _refitted(self, part: _Student, points: Floats, weights: Floats) -> _Student:
         """Move a part to the moments of its points, as far as their effective number allows."""
@@ -123,7 +98,10 @@ class AdaptiveImportance:
             if effective >= _WANTED * size and k <= _MOST_K:
                 break
             if not (done or periods) and effective < _POOR * len(points):
-                parts = [self._matched(part, target.slope) for part in parts]
+                peaks = [
+                    target.slope.peak_across(m.scores, m.spread, self._rng) for m in self._modes
+                ]
+                parts = [_Student(*peak) for peak in peaks]
                 continue
             shares = special.softmax(latest, axis=0) * weights
             parts = [self._refitted(p, points, w) for p, w in zip(parts, shares, strict=True)]

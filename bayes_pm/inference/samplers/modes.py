@@ -8,7 +8,7 @@ from scipy import special
 
 from bayes_pm.arrays import Floats
 from bayes_pm.errors import InputError
-from bayes_pm.inference.climbing.slope import CLOSE
+from bayes_pm.inference.climbing import CLOSE
 from bayes_pm.inference.log_posterior import LARGE_LOG, LogPosterior
 from bayes_pm.inference.mle.search import Search
 from bayes_pm.inference.priors.scores import normal_scores

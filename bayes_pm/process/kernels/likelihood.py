@@ -163,9 +163,13 @@ def sum_terms(
             count = replay(rest, actions, units, pools[draw], BATCH, tape, pieces, tape[:0])
             lengths = values[start : start + count]
             score(rest, actions, units, pools[draw], lengths, lengths[:0], tape[0, :0], tape)
+            point, total = -1, 0.0  # a run of one point's terms is summed in a register
             for i in range(count):
-                if points[start + i] >= 0 and rest[i, SCORED] > 0.0:
-                    sums[draw, points[start + i]] += tape[i, TERM]
+                if points[start + i] != point:
+                    _add(sums[draw], point, total)
+                    point, total = points[start + i], 0.0
+                total += tape[i, TERM] if rest[i, SCORED] > 0.0 else 0.0
+            _add(sums[draw], point, total)
         start += count
 
 

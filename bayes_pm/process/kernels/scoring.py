@@ -145,7 +145,7 @@ def scorers(apart: bool) -> tuple[Any, Any]:
         tile = on_stack(_TILE_ROWS, _TILE)
         for start in range(0, len(values), _TILE):
             used, offsets = min(_TILE, len(values) - start), False
-            count = used + -used % 4  # a few repeats cost less than scoring the rest one by one
+            count = used + -used % 8  # a few repeats cost less than scoring the rest one by one
             for k in range(count):
                 i = np.uint64(start + min(k, used - 1))
                 given = take(tape, i, 0, 4) + take(tape, i, CURVE, 4) + take(tape, i, LOG_FACTOR, 2)

@@ -7,13 +7,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayes_pm.arrays import Floats, Integers
-from bayes_pm.inference.climbing import ascent
+from bayes_pm.inference.priors.scores import normal_scores
+from bayes_pm.process.compiled import ascent
 from bayes_pm.process.log_likelihood import LogLikelihood
 
 _NEARBY_STEPS = 20  # more would only crawl along a kink
 # The gradient, and the gain of a step, at which a climb stops.
 EXACT, CLOSE, ROUGH = (1e-4, 1e-10), (1e-3, 1e-6), (0.03, 1e-3)
 _STEP = 1e-4
+_PASSES, _MOST_WIDENING, _STEEPEST = (
+    3,
+    5.0,
+    1e3,
+)  # the last two in one pass, in the normal's own sds
 
 
 class Summit(NamedTuple):
@@ -59,7 +65,7 @@ class Slope:
         """Return heights and gradients at rows of points; −inf and 0 where they do not exist."""
         heights, gradients = np.empty(len(points)), np.empty(points.shape)
         if plain := self._compiled:
-            from bayes_pm.inference.climbing.plain_kernels import slopes_at
+            from bayes_pm.process.kernels.climbs import slopes_at
 
             slopes_at(plain.problem(), np.ascontiguousarray(points), heights, gradients)
         else:
@@ -77,6 +83,27 @@ class Slope:
         with np.errstate(all="ignore"):
             rows = gradients[: len(point)] - gradients[len(point) :]
             return np.nan_to_num((rows + rows.T) / (4 * _STEP))
+
+    def peak_across(
+        self, centre: Floats, spread: Floats, rng: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        """Move a normal's mean and covariance until its gradients vary as these do across it.
+
+        On a kink, the curvature at the very top says nothing of the peak's shape.
+        """
+        size, root = len(centre), np.linalg.cholesky(spread)
+        for _ in range(_PASSES):
+            half = normal_scores(2 * size, size, rng)
+            half = half @ np.linalg.inv(np.linalg.cholesky(half.T @ half / len(half))).T
+            heights, gradients = self.at(centre + np.vstack([half, -half]) @ root.T)
+            if not np.isfinite(heights).all():
+                break
+            gradients = np.clip(gradients @ root, -_STEEPEST, _STEEPEST)
+            values, vectors = np.linalg.eigh(np.atleast_2d(np.cov(gradients.T, bias=True)))
+            widths = np.maximum(values, _MOST_WIDENING**-4) ** -0.25
+            move = (vectors * widths**2) @ vectors.T @ gradients.mean(axis=0)
+            centre, root = centre + root @ move.clip(-1, 1), root @ (vectors * widths)
+        return centre, root @ root.T
 
     def climb(
         self,
@@ -102,7 +129,7 @@ class Slope:
         curvature = np.eye(size) if spread is None else np.linalg.inv(spread)
         state = vectors, numbers, curvature, np.zeros((size, size))
         if plain := self._compiled:
-            from bayes_pm.inference.climbing.plain_kernels import climb_whole
+            from bayes_pm.process.kernels.climbs import climb_whole
 
             climb_whole(plain.problem(), *state)
         else:

@@ -8,8 +8,8 @@ from typing import Any
 
 import numba
 
-from bayes_pm.inference.climbing import ascent
-from bayes_pm.inference.climbing.ascent import TRIAL, TRIAL_GRADIENT
+from bayes_pm.process.compiled import ascent
+from bayes_pm.process.compiled.ascent import TRIAL, TRIAL_GRADIENT
 from bayes_pm.process.compiled.jit import kernel, on_stack, reads, writes
 from bayes_pm.process.compiled.quantiles import look_up
 from bayes_pm.process.kernels import likelihood

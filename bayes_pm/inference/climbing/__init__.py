@@ -1,1 +1,0 @@
-"""Climb to the nearest summit of a log density."""

@@ -28,6 +28,7 @@ from bayes_pm.inference.spec.model_spec import ModelSpec
 from bayes_pm.parallel import Seed, resolve_seed, status
 from bayes_pm.process.terms.in_logs import calendar_of
 from bayes_pm.process.terms.terms import KINDS
+from bayes_pm.threads import in_threads
 
 # Evidence assumes that one of the models is true. None is, so it is taken at half its logarithm.
 _TEMPERING = 0.5
@@ -52,14 +53,25 @@ def _structure_of(screened: Screened) -> tuple[Wear, bool]:
     return wear_of(screened.model), screened.model.process.terms.hidden_wear
 
 
+def _one_of_each(ranked: list[Screened]) -> list[Screened]:
+    """Keep the best of each structure of wear, so that variants of one do not fill the places."""
+    by_wear: dict[object, Screened] = {}
+    for screened in ranked:
+        by_wear.setdefault(_structure_of(screened), screened)
+    return list(by_wear.values())
+
+
 def _contenders(candidates: Candidates, screen: Screen) -> tuple[list[Screened], dict[Model, str]]:
     """Return the sound models that are worth sampling, and why any other of those is not."""
     objections: dict[Model, str] = {}
 
+    def vetted(screened: Screened) -> tuple[Model, str]:
+        rough = screen.rough_fit(screened, ROUGH_DRAWS, _WIDENING)
+        return screened.model, objection(rough, screen.seed)
+
     def is_sound(screened: Screened) -> bool:
         if screened.model not in objections:
-            rough = screen.rough_fit(screened, ROUGH_DRAWS, _WIDENING)
-            objections[screened.model] = objection(rough, screen.seed)
+            objections.update([vetted(screened)])
         return not objections[screened.model]
 
     possible = [screened for screened in screen.ranked if screened.mode is not None]
@@ -73,23 +85,23 @@ def _contenders(candidates: Candidates, screen: Screen) -> tuple[list[Screened],
     if "hidden_wear" in candidates.choices:
         # It decides what a longer interval costs, so each structure is tried with it and without.
         leaders = {wear_of(screened.model): screened.model for screened in reversed(near)}
-        for wear in list(dict.fromkeys(wear_of(screened.model) for screened in near))[:room]:
-            screen.best_of(candidates.with_hidden_wear(leaders[wear], on) for on in (False, True))
+        wears = list(dict.fromkeys(wear_of(screened.model) for screened in near))[:room]
+        screen.best_of(
+            candidates.with_hidden_wear(leaders[wear], on) for wear in wears for on in (False, True)
+        )
         near = [s for s in screen.ranked if s.evidence > best.evidence - _WINDOW]
-    # One for each structure of wear, so that variants of a single one do not fill the places.
-    by_wear: dict[object, Screened] = {}
-    for screened in near:
-        key = _structure_of(screened)
-        if len(by_wear) < room and key not in by_wear and is_sound(screened):
-            by_wear[key] = screened
-    chosen = list(by_wear.values())
+    while True:  # those that would have a place if they are sound are vetted side by side
+        chosen = _one_of_each([s for s in near if not objections.get(s.model)])[:room]
+        if not (unknown := [screened for screened in chosen if screened.model not in objections]):
+            break
+        objections.update(in_threads(vetted, unknown))
     near = [s for s in near if s.evidence > best.evidence - CLEAR]  # what is not ruled out
     for feature in _features(candidates):
         for side in (True, False):
             if not any(bool(feature(screened.model)) == side for screened in chosen):
                 others = (s for s in near if bool(feature(s.model)) == side and is_sound(s))
                 chosen += [other] if (other := next(others, None)) else []
-    return chosen, {model: reason for model, reason in objections.items() if reason}
+    return chosen, {s.model: objections[s.model] for s in screen.ranked if objections.get(s.model)}
 
 
 def _finalists(whole: Screen) -> list[Screened]:

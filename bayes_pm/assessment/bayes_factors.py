@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+from operator import call
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,7 @@ from bayes_pm.inference.spec.explicit_priors import with_explicit_priors
 from bayes_pm.inference.spec.structure import Structure
 from bayes_pm.parallel import child_seed
 from bayes_pm.process.catalogue import EXTREMES
+from bayes_pm.threads import in_threads
 
 _STRENGTHS = ((150, "very strong"), (20, "strong"), (3, "some"))
 _ROUGH = 0.5  # standard error of a log Bayes factor
@@ -33,6 +36,15 @@ def _with_extreme(structure: Structure, position: int, extreme: str) -> Structur
     return Structure(model.replace(priors=priors, **changes), structure.log)
 
 
+def _evidence_of(
+    structure: Structure, position: int, extreme: str, seed: int
+) -> tuple[float, float]:
+    try:
+        return sampled_evidence(_with_extreme(structure, position, extreme), seed)
+    except InputError:  # the log is impossible under the alternative
+        return np.nan, np.nan
+
+
 def _reading(log_factor: float, error: float) -> str:
     if not np.isfinite(log_factor):
         return "not computed, since no likely values were found"
@@ -49,24 +61,24 @@ def _reading(log_factor: float, error: float) -> str:
 
 def bayes_factors(fit: Fit, seed: int) -> pd.DataFrame:
     """Return the table that `Quality.evidence` describes."""
-    structure, rows, fitted = fit.structure, [], None
+    structure, rows, wanted = fit.structure, [], []
     qualities = list(fit.model.process.qualities())
     for position, action in enumerate(structure.model.process.action_names):
         own = {name for name, _, owner in qualities if owner == position}
         for k, extreme in enumerate(EXTREMES if own else ()):
-            factor = error = np.nan
+            row = [action, extreme, 0.0, 0.0, "the log says nothing"]
+            rows.append(row)
             if own <= set(fit.prior_only):
-                factor, error, reading = 0.0, 0.0, "the log says nothing"
-            elif structure.latents or own & set(fit.model.ordered_qualities):
-                reading = "not computed for latent or ordered values (use compare)"
+                continue
+            if structure.latents or own & set(fit.model.ordered_qualities):
+                row[2:] = np.nan, np.nan, "not computed for latent or ordered values (use compare)"
             else:
-                fitted = fitted or sampled_evidence(structure, child_seed(seed, 0))
-                try:
-                    rival = _with_extreme(structure, position, extreme)
-                    other = sampled_evidence(rival, child_seed(seed, 1 + position, k))
-                except InputError:  # the log is impossible under the alternative
-                    other = np.nan, np.nan
-                factor, error = other[0] - fitted[0], np.hypot(other[1], fitted[1])
-                reading = _reading(factor, error)
-            rows.append((action, extreme, factor, error, reading))
+                own_seed = child_seed(seed, 1 + position, k)
+                wanted.append((row, partial(_evidence_of, structure, position, extreme, own_seed)))
+    if wanted:
+        jobs = [partial(sampled_evidence, structure, child_seed(seed, 0))]
+        fitted, *others = in_threads(call, jobs + [job for _, job in wanted])
+        for (row, _), other in zip(wanted, others, strict=True):
+            factor, error = other[0] - fitted[0], np.hypot(other[1], fitted[1])
+            row[2:] = factor, error, _reading(factor, error)
     return pd.DataFrame(rows, columns=_EVIDENCE_COLUMNS).set_index(_EVIDENCE_COLUMNS[:2])

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import product
 
 import numpy as np
@@ -41,6 +41,7 @@ def shows_findings(log: EventLog) -> bool:
     return bool(found > 1 and stats.poisson.sf(found - 1, by_chance) < _BY_CHANCE)
 
 
+@lru_cache(maxsize=16)
 def _rising(default: Prior, least: float) -> Prior:
     """Return a half-normal prior from ``least``, with the median of the default's part above it.
 

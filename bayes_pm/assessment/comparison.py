@@ -44,7 +44,7 @@ from bayes_pm.inference.samplers.diagnostics import MAX_RHAT
 from bayes_pm.inference.samplers.shortfall import STRANDED
 from bayes_pm.inference.spec.model_spec import ModelSpec
 from bayes_pm.inference.spec.structure import Structure
-from bayes_pm.parallel import Seed, child_seed, resolve_seed, run_tasks
+from bayes_pm.parallel import Seed, child_seed, resolve_seed, run_tasks, serial_linear_algebra
 
 _MAX_DIVERGING = 0.01
 # The table's columns, with what stands in them for a model that failed.
@@ -157,6 +157,7 @@ def _against_leader(elpd: np.ndarray, leader: np.ndarray) -> dict[str, Any]:
     return {"elpd_diff": difference, "se_diff": error, "tied": not clear}
 
 
+@serial_linear_algebra()
 def rank(
     log: EventLog,
     models: Iterable[Model | Fit] | Mapping[str, Model | Fit],

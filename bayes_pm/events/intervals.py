@@ -1,6 +1,7 @@
 """The log as the models walk it: one row per stretch of time between records."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -63,7 +64,7 @@ class Intervals:
         """Which rows close a unit."""
         return np.roll(self.first, -1)
 
-    @property
+    @cached_property
     def operating_end(self) -> NDArray[np.float64]:
         """When each row ends, on a clock that stops while downtime does not age the unit."""
         return pd.Series(self.width).groupby(self.unit).cumsum().to_numpy()

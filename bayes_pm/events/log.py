@@ -201,8 +201,12 @@ class EventLog(Plottable):
         Each unit has a row at time 0 and one for each change. Those after its end are its future.
         """
         if self._conditions is None:
-            return self._events[["unit", "time"]].iloc[:0]
+            return self._no_conditions.copy(deep=False)
         return self._conditions.copy(deep=False)
+
+    @cached_property
+    def _no_conditions(self) -> pd.DataFrame:
+        return self._events[["unit", "time"]].iloc[:0].copy()
 
     @property
     def gaps(self) -> pd.DataFrame:

@@ -32,8 +32,8 @@ def smooth(log_ratios: Floats, r_eff: float = 1.0) -> tuple[Floats, float]:
         weights, k = ratios, np.nan
     if not np.isfinite(k) or not np.isfinite(weights).all():
         flat_tail = np.mean(ratios > -1e-9) * count >= max(3 * np.sqrt(count), 25)
-        weights, k = ratios, -np.inf if flat_tail else np.inf
-    return weights - logsumexp(weights), float(k)
+        return ratios - logsumexp(ratios), -np.inf if flat_tail else np.inf
+    return weights, float(k)
 
 
 def effective_draws(log_weights: Floats) -> float:

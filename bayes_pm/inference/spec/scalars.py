@@ -1,6 +1,7 @@
 """A model's scalars: each a declared parameter with the prior that it gets on a log."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 from bayes_pm.errors import InputError
 from bayes_pm.events.intervals import CM
@@ -44,6 +45,7 @@ def spread_of(kind: Parameter, bounds: Bounds) -> Parameter:
     )
 
 
+@lru_cache(maxsize=256)
 def default_prior(kind: Parameter, tau: float) -> Prior:
     """Return the declared prior, in the log's time unit."""
     return in_time_unit(declared_prior(kind), kind, tau)

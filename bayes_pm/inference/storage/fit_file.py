@@ -16,6 +16,7 @@ from bayes_pm.errors import InputError
 from bayes_pm.events.log import EventLog
 from bayes_pm.events.storage import GROUPS as LOG_GROUPS
 from bayes_pm.events.storage import log_from_datasets, log_to_datasets
+from bayes_pm.inference.storage.plain_netcdf import read_tree
 
 FORMAT = 3
 _ATTRIBUTE = "bayes_pm"
@@ -121,8 +122,8 @@ def check_format(description: Mapping[str, Any], newest: int, path: str | os.Pat
 def open_tree(path: str | os.PathLike[str]) -> xr.DataTree:
     if not Path(path).is_file():
         raise InputError(f"There is no file {path}. Check the path.")
-    with reading(path), xr.open_datatree(path, engine="h5netcdf") as opened:
-        return opened.load()
+    with reading(path):
+        return read_tree(path)
 
 
 def fit_record(tree: xr.DataTree, path: str | os.PathLike[str]) -> FitRecord:

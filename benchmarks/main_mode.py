@@ -17,15 +17,15 @@ import numpy as np
 import pandas as pd
 
 import bayes_pm as bpm
-from bayes_pm.assessment.refits import LONG_LOG_SAMPLER
 from bayes_pm.inference.fits.fitting import fit_model
 from bayes_pm.inference.log_posterior import LogPosterior
 from bayes_pm.inference.mle.search import Search
+from bayes_pm.inference.samplers.presets import LONG_LOG
 from bayes_pm.inference.spec.structure import Structure
 
 NEAR = 10
 FLAGS = ("log-likelihood is", "separate modes", "The chains disagree")
-SETTINGS = {"chains": 2, "target_accept": 0.9, **LONG_LOG_SAMPLER}
+SETTINGS = {"chains": 2, "target_accept": 0.9, **LONG_LOG}
 
 
 def trucks(folder, fleet):

@@ -1,5 +1,7 @@
 """Tasks that run side by side."""
 
+import threading
+
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
@@ -7,7 +9,8 @@ import bayes_pm as bpm
 from bayes_pm.decisions.sensitivity import cells
 from bayes_pm.inference.fits import reweighting
 from bayes_pm.inference.fits.reweighting import under_model
-from bayes_pm.parallel import serial_linear_algebra
+from bayes_pm.parallel import run_tasks, serial_linear_algebra
+from bayes_pm.threads import stop_if_interrupted
 
 
 @pytest.mark.filterwarnings("ignore::bayes_pm.BayesPMWarning")
@@ -35,6 +38,41 @@ def test_a_study_and_its_refits_do_not_depend_on_overlapping(monkeypatch, prices
         tables.append(bpm.sensitivity.study(*question, vary=vary, progressbar=False).table)
     assert tables[0].equals(tables[1]) and not tables[0]["error"].any()
     assert len(refits) == 2 * 3
+
+
+@pytest.mark.filterwarnings("ignore::bayes_pm.BayesPMWarning")
+def test_nor_do_screening_and_the_checks(monkeypatch):
+    found = []
+    for threads in "13":
+        monkeypatch.setenv("BAYES_PM_THREADS", threads)
+        ranking = bpm.auto_fit(
+            bpm.example_log("stubs"), draws=100, random_seed=1, progressbar=False
+        )
+        fit = next(fit for fit in ranking.fits.values() if "rho_pm" in fit.draws)
+        checks = bpm.checks.run(fit, replicates=40, random_seed=1)
+        found.append((ranking.table, checks.table, bpm.quality(fit, random_seed=1).evidence))
+    assert all(one.equals(other) for one, other in zip(*found, strict=True))
+
+
+def test_an_interruption_stops_a_task_on_another_thread(monkeypatch):
+    monkeypatch.setenv("BAYES_PM_THREADS", "2")
+    begun, stopped = threading.Event(), threading.Event()
+
+    def task(_):
+        if threading.current_thread() is threading.main_thread():
+            begun.wait(30)
+            raise KeyboardInterrupt
+        begun.set()
+        try:
+            for _ in range(3000):
+                stop_if_interrupted()
+                stopped.wait(0.01)
+        except KeyboardInterrupt:
+            stopped.set()
+
+    with pytest.raises(KeyboardInterrupt):
+        list(run_tasks(task, range(2), progressbar=False, overlap=True))
+    assert stopped.wait(30)
 
 
 def test_linear_algebra_gets_its_threads_back_whichever_job_ends_first():

@@ -24,6 +24,7 @@ from bayes_pm.inference.fits.batch import check_fit_options
 from bayes_pm.inference.model import Model
 from bayes_pm.inference.priors.prior import as_prior
 from bayes_pm.inference.priors.rescaling import declared_prior
+from bayes_pm.inference.samplers import presets
 from bayes_pm.inference.spec.model_spec import ModelSpec
 from bayes_pm.parallel import Seed, resolve_seed, status
 from bayes_pm.process.terms.in_logs import calendar_of
@@ -37,10 +38,6 @@ _WINDOW = 8.0  # in log evidence: a model further behind the best is not sampled
 _WORK, _FEWEST, _MOST = 10_000, 2, 16  # intervals times the models that are sampled for their rank
 _WIDENING = 1.3
 _SWING_BY_CHANCE, _MOST_SWING = 0.01, 2.0  # the latter in times the years' scatter
-_SMALL_LOG = 100  # failures, below which a fit is quick, and one point may sway it
-# One run of NUTS at most, for the models that the approximation does not suit.
-_SAMPLER: dict[str, Any] = {"method": "laplace", "chains": 2, "tune": 300, "target_accept": 0.9}
-_SAMPLER |= {"max_treedepth": 7}
 
 
 def _features(candidates: Candidates) -> list[Callable[[ModelSpec], object]]:
@@ -272,13 +269,9 @@ def auto_fit(
         model: Lead(own, screened.values)
         for model, own, screened in zip(models, odds, contenders, strict=True)
     }
-    draws = fit_options.get("draws", 1000)
-    if log.n_cm >= _SMALL_LOG:
-        fit_options, max_refits = _SAMPLER | fit_options, max_refits or 0
-    else:
-        draws *= fit_options.get("chains", 4)
-        fit_options = {"method": "laplace", "lengthen": not fit_options} | fit_options
-    fit_options = fit_options | {"adaptive_draws": draws}
+    if log.n_cm >= presets.SMALL_LOG:
+        max_refits = max_refits or 0
+    fit_options = presets.for_contenders(log, fit_options)
     ranking = rank(log, models, "auto", max_refits, seed, fit_options, executor, progressbar, leads)
     rows = {
         model.label: EMPTY_ROW | description(model) | {"by": ranking.by, "objection": reason}

@@ -29,7 +29,6 @@ from bayes_pm.assessment.loo import (
 )
 from bayes_pm.assessment.pointwise import resolve_by
 from bayes_pm.assessment.ranking import SMALL_DIFFERENCE, Ranking
-from bayes_pm.assessment.refits import LONG_LOG_SAMPLER, NEARLY_NORMAL
 from bayes_pm.assessment.standard import standard_models
 from bayes_pm.errors import InputError, warn
 from bayes_pm.events.log import EventLog
@@ -40,6 +39,7 @@ from bayes_pm.inference.log_posterior import LARGE_LOG, LogPosterior
 from bayes_pm.inference.mle.estimate import find_maximum
 from bayes_pm.inference.mle.search import Search
 from bayes_pm.inference.model import Model
+from bayes_pm.inference.samplers import presets
 from bayes_pm.inference.samplers.diagnostics import MAX_RHAT
 from bayes_pm.inference.samplers.shortfall import STRANDED
 from bayes_pm.inference.spec.model_spec import ModelSpec
@@ -108,15 +108,6 @@ def _health(fit: Fit) -> dict[str, Any]:
     }
 
 
-def _sampler_defaults(structure: Structure, log: EventLog) -> dict[str, Any]:
-    """Spare the models what they do not need: on a long log, a full run of NUTS each."""
-    if log.n_cm < NEARLY_NORMAL:  # with a few scalars, chains start at the mode
-        return {} if structure.latents else {"tune": 200}
-    return {"chains": 2, "target_accept": 0.9} | (
-        {"method": "nuts"} if structure.latents else LONG_LOG_SAMPLER
-    )
-
-
 def _score(task: _Task) -> _Scored:
     candidate, search = task.candidate, None
     if isinstance(candidate, Fit):
@@ -125,7 +116,7 @@ def _score(task: _Task) -> _Scored:
         structure = Structure(candidate, task.log)
         search = Search.of(LogPosterior(structure), near=task.lead.values if task.lead else None)
         # Among so many models, one often misses the R-hat limit narrowly.
-        options = _sampler_defaults(structure, task.log) | {"lengthen": not task.fit_options}
+        options = presets.for_comparing(structure, task.log) | {"lengthen": not task.fit_options}
         options |= task.fit_options
         fit = fit_model(candidate, task.log, random_seed=task.seed, search=search, **options)
     score = cross_validate(fit, task.by, task.max_refits, fit.random_seed)

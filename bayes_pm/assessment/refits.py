@@ -1,6 +1,6 @@
 """Fit again without the held-out points, where reweighting cannot be trusted."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,16 +9,13 @@ from bayes_pm.arrays import Floats
 from bayes_pm.assessment.pointwise import Pointwise
 from bayes_pm.inference.fits.fit import Fit
 from bayes_pm.inference.log_posterior import LogPosterior, free_scores, values_from_scores
-from bayes_pm.inference.mle.search import FEW_FAILURES, LikelihoodSurface, Search
+from bayes_pm.inference.samplers import presets
 from bayes_pm.inference.samplers.diagnostics import relative_efficiency
 from bayes_pm.inference.samplers.dispatch import sample_posterior
 from bayes_pm.inference.samplers.evidence import bridge, bridged_evidence
 from bayes_pm.inference.samplers.shortfall import STRANDED
 from bayes_pm.parallel import child_seed
 
-NEARLY_NORMAL = 500  # failures, from which the Laplace approximation is tried first
-# Short trajectories bound the time. A posterior that needs longer ones is flagged.
-LONG_LOG_SAMPLER: dict[str, Any] = {"method": "laplace", "max_treedepth": 5}
 MAX_ERROR = 0.3  # Monte Carlo error of one point's elpd
 _WORK = 200_000  # intervals × leapfrog steps a draw, summed over a model's refits
 _USUAL_STEPS = 10
@@ -51,24 +48,11 @@ def default_budget(fit: Fit) -> int:
 def refit(pointwise: Pointwise, omit: NDArray[np.bool_], point: int) -> Refit:
     """Sample the posterior without the intervals ``omit``."""
     fit, structure = pointwise.fit, pointwise.structure
-    assert fit.log is not None
-    large = fit.log.n_cm >= NEARLY_NORMAL
-    method: dict[str, Any] = {"method": "nuts"}
-    if large and not structure.latents:
-        method = LONG_LOG_SAMPLER
-    elif fit.method == "laplace":  # importance sampling suited the whole log
-        method = {"method": "laplace", "adaptive_draws": 2000}
-        if fit.log.n_cm < FEW_FAILURES:  # so few move no mode beyond the reach of prior draws
-            method["search"] = Search(LikelihoodSurface(LogPosterior(structure, omit), {}), [])
     sample, _ = sample_posterior(
         structure,
         seed=child_seed(pointwise.seed, point),
-        draws=500 if large or structure.latents else 1000,
-        chains=2,
-        tune=200 if large else 400,
         target_accept=max(fit.settings.get("target_accept", 0.0), 0.9),
-        omit=omit,
-        **method,
+        **presets.for_refit(structure, omit, fit.method),
     )
     # One average is wanted of these draws, so they need not meet a fit's standard.
     poor = sample.method == "nuts" and (

@@ -144,8 +144,9 @@ class LikelihoodSurface:
 
     def value(self, k: int, coordinate: float) -> float:
         """Return the parameter that a coordinate stands for, in the log's time unit."""
-        unitless = np.exp(coordinate) if self._logged[k] else coordinate / self._sizes[k]
-        return float(self.kinds[k].in_units_of(unitless, 1 / self.structure.time_scale))
+        with np.errstate(over="ignore"):  # a limit at infinity
+            unitless = np.exp(coordinate) if self._logged[k] else coordinate / self._sizes[k]
+            return float(self.kinds[k].in_units_of(unitless, 1 / self.structure.time_scale))
 
     def scalars(self, points: Floats) -> Floats:
         """Return every scalar's value at each point, with τ as the unit of time."""
@@ -284,7 +285,8 @@ class LikelihoodSurface:
             return self._from_near(near, ranked[0], box)
         least, most = (2, 4) if large else (3, 12) if self._failures > FEW_FAILURES else (12, 24)
         summits = [self.ascend(start, box) for start in ranked[:least]]
-        if summits and not np.ptp([summit.height for summit in summits]) < _SAME_HEIGHT:
+        reached = [summit.height for summit in summits]
+        if summits and not max(reached) - min(reached) < _SAME_HEIGHT:
             # Further down the ranking, starts lie in other basins.
             summits += [self.ascend(start, box) for start in ranked[least::3][: most - least]]
         if not summits:

@@ -163,3 +163,12 @@ def test_a_study_runs_from_a_file_into_a_report(run, tmp_path):
     page = (tmp_path / "sensitivity.html").read_text()
     assert all(part in page for part in ("Invented &lt;opinions&gt;", "=Fitter", "Tornado"))
     assert "'=Fitter" in (tmp_path / "out" / "study.csv").read_text()
+
+
+def test_after_compile_a_report_has_no_kernel_left_to_compile(run, tmp_path):
+    assert run("compile")[0] == 0
+    code = "from bayes_pm.process.kernels import likelihood, paths, tape, term_scoring\n"
+    code += "kernels = paths.run_paths, tape.replay_all, likelihood.end_states\n"
+    code += "kernels += (term_scoring.TermScorer.compiled,)\n"
+    code += "print(*(sum(k.compiled.stats.cache_hits.values()) for k in kernels))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["1"] * 4

@@ -31,8 +31,9 @@ def spread(low, high):
         (elementary.exp, np.exp, np.r_[spread(-760, 760), -spread(-2, 2)]),
         (elementary.log, np.log, np.r_[spread(0.4, 2.5), -1.0, -np.inf]),
         (elementary.one_minus_exp, lambda x: -np.expm1(-x), spread(0, 60)),
+        (elementary.lone_expm1, np.expm1, np.r_[spread(0, 60), -spread(0, 60)]),
     ],
-    ids=["exp", "log", "one_minus_exp"],
+    ids=["exp", "log", "one_minus_exp", "lone_expm1"],
 )
 def test_within_a_few_units_in_the_last_place_over_all_floats(ours, theirs, arguments):
     with np.errstate(all="ignore"):

@@ -369,3 +369,24 @@ def test_a_pickled_likelihood_finds_its_kernel_in_a_new_process():
         [sys.executable, "-c", code], input=sent, capture_output=True, check=True
     )
     assert float(found.stdout) == pytest.approx(likelihood.total_and_gradient(pool)[0])
+
+
+@pytest.mark.parametrize("baseline", ["weibull", "loglinear", "lognormal"])
+def test_the_time_of_a_failure_is_found_at_any_mix_of_terms(baseline):
+    """Each parameter ranges over orders of magnitude, and the answer over more."""
+    rng, terms = np.random.default_rng(1), EVERY_TERM | {"swing": False, "findings": False}
+    log = log_of(("a", 30.0, "PM"), ("a", 31.0, "CM"), ("a", 70.0, "CM"), ("a", 71.0, "END"))
+    likelihood = Structure(bpm.Model(baseline, **terms), log).likelihood
+    usual = VALUES | {"mu": 3.5, "sigma": 0.6, "median": 35.0}
+    values = {n: usual[n] * 10 ** rng.uniform(-2, 2, 400) for n in likelihood.names}
+    values |= {name: rng.uniform(0, 1, 400) for name in ("rho_cm", "rho_pm")}
+    values |= {name: rng.uniform(0.3, 3, 400) for name in ("frailty_sd", "sigma", "mu")}
+    values |= {"shape": rng.uniform(0.4, 8, 400), "log_rate": rng.uniform(-12, 0, 400)}
+    values |= {"slope": rng.uniform(-0.3, 0.1, 400)}
+    pools, rows = likelihood.pool(values), np.repeat(np.arange(4), 8)
+    areas = 10 ** rng.uniform(-3, 1.2, (400, len(rows)))
+    times = likelihood.evaluate("time_to_accumulate", pools, rows, areas)
+    back = likelihood.evaluate("cumulative_intensity", pools, rows, times)
+    # On a worn unit, the area is a small difference of two large ones.
+    worn = likelihood.evaluate("intensity", pools, rows, times) * 100
+    assert (np.abs(back - areas) <= 1e-8 * areas + 1e-12 * worn).all()

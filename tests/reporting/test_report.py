@@ -47,6 +47,15 @@ def report(log):
     return bpm.report(log, costs, models=MODELS, title="<i>T", random_seed=1, progressbar=False)
 
 
+def test_the_page_is_the_same_on_any_number_of_cores(report, monkeypatch):
+    pages, ranking = set(), report.results["ranking"]
+    for threads in ("1", "3"):
+        monkeypatch.setenv("BAYES_PM_THREADS", threads)
+        again = bpm.report(ranking, bpm.Costs(20, 5, 60), random_seed=1, progressbar=False)
+        pages.add((again.to_html(), *again.results))
+    assert len(pages) == 1
+
+
 def test_the_page_opens_with_the_answer_and_has_every_part(report, log):
     text, decision = Page(report.to_html()).text, report.results["decision"]
     parts = [report.results["verdict"].headline, "Before you act", "What to do next"]

@@ -52,9 +52,14 @@ def check_repeats(plan: Plan) -> None:
         raise NoLongRunRate("the plan does not repeat itself")
 
 
-def may_be_known(plan: Plan, ending: int) -> bool:
+def _may_be_a_chain(plan: Plan, objective: Objective) -> bool:
+    for_ever = objective.length == math.inf and objective.min_reliability is None
+    return for_ever and min(plan.delay, plan.age_limit) < math.inf
+
+
+def may_be_known(plan: Plan, objective: Objective, ending: int) -> bool:
     """Whether `known_tallies` can have anything for this plan."""
-    return ending == setup.IN_STEADY_STATE or min(plan.delay, plan.age_limit) < math.inf
+    return ending == setup.IN_STEADY_STATE or _may_be_a_chain(plan, objective)
 
 
 def known_tallies(cohort: Cohort, plan: Plan, objective: Objective, ending: int) -> Floats | None:
@@ -63,7 +68,7 @@ def known_tallies(cohort: Cohort, plan: Plan, objective: Objective, ending: int)
     Returns None if the plan is not followed for ever. May raise `NoLongRunRate`.
     """
     population = cohort.population
-    by_chain = objective.length == math.inf and objective.min_reliability is None
+    by_chain = _may_be_a_chain(plan, objective)
     if by_chain and (rates := _rates_by_chain(population, plan, cohort.min_gap(plan))):
         return _as_tally(cohort, plan, np.array(rates[:1]), rates[1])
     if ending != setup.IN_STEADY_STATE:
@@ -100,8 +105,6 @@ def _rates_by_chain(
     population: Population, plan: Plan, min_gap: float
 ) -> tuple[float, float] | None:
     """Return failures and PMs per unit of time, for a plan that the chain of ages describes."""
-    if min(plan.delay, plan.age_limit) == math.inf:
-        return None
     bare = Plan(pm_type=plan.pm_type, planner=plan.planner, min_gap=plan.min_gap)
     if plan.delay < math.inf and plan == replace(bare, delay=plan.delay, slope=plan.slope):
         delay, slope = plan.delay, plan.slope

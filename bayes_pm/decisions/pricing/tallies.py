@@ -217,7 +217,7 @@ def _likeness(cohort: Cohort, plan: Plan, objective: Objective, each: int) -> Ha
     way, population = _way_of(cohort, plan, objective)
     own_starts = cohort.units is not None and (cohort.from_now or population.process.terms.frailty)
     own_tables = cohort.population.scatter or population.course is not None
-    if own_starts or own_tables or may_be_known(plan, way.ending):
+    if own_starts or own_tables or may_be_known(plan, objective, way.ending):
         return cohort
     limit = cohort.failure_limit(plan, path_length(cohort.life, plan, objective, way.ending)[0])
     units = cohort.size, cohort.fleet_size, population.fleet_size, population.swing_period

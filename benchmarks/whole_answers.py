@@ -13,6 +13,7 @@ from functools import cache
 from pathlib import Path
 
 import fleets
+import numpy as np
 
 ROOT, RELEASE = Path(__file__).resolve().parents[1], "76c00df"
 _START = "import warnings; warnings.simplefilter('ignore'); import bayes_pm as bpm\n"
@@ -58,11 +59,23 @@ def run(code, package=ROOT):
         return time.perf_counter() - start, float(done.stdout.split()[-1])
 
 
-@cache
-def hand_written(path):
+def _hand_written(path):
     options = f"nuts_sampler='nutpie', cores={os.cpu_count()}, draws=1000, chains=4, quiet=True"
-    code = f"import by_hand, pymc; pymc.sample(model=by_hand.scan_model({path!r}), {options})"
-    return min(run(code)[0] for _ in range(2))  # the first may have had to fill the cache
+    return f"import by_hand, pymc; pymc.sample(model=by_hand.scan_model({path!r}), {options})"
+
+
+@cache
+def _warm_up(path):
+    """Fill the disk caches of both sides."""
+    run(_hand_written(path))
+    run(_report(f"bpm.read_log({path!r})", (30_000, 10_000)))
+
+
+def in_turn(*programs, rounds=3):
+    """Return each program's median seconds. They take turns, so that a slow spell meets all."""
+    programs = [(x, ROOT) if isinstance(x, str) else x for x in programs]
+    seconds = [[run(*program)[0] for program in programs] for _ in range(rounds)]
+    return np.median(seconds, axis=0).tolist()
 
 
 def _report(source, costs, horizon=None):
@@ -84,63 +97,64 @@ def _clone(revision):
 
 def reports(path, row):
     """The trucks' two files lie beside the engines'."""
-    engines, yardstick = f"bpm.read_log({path!r})", hand_written(path)
-    first = run(_report(engines, (30_000, 10_000)))[0]
-    stubs = run(_report("bpm.example_log('stubs')", (20, 4, 40)))[0]
-    for name, seconds, target in (
-        ("stubs", stubs, 1.5),
-        ("engines", first, 1.5),
-        ("fire trucks", run(_trucks(path))[0], 3),
-    ):
-        row(
-            f"Report on the {name}, against a hand-written fit",
-            seconds,
-            yardstick,
-            target,
-            higher=False,
-        )
+    _warm_up(path)
+    engines = f"bpm.read_log({path!r})"
     with tempfile.TemporaryDirectory() as folder:
         saved = repr(str(Path(folder) / "ranking.nc"))
         run(f"bpm.auto_fit({engines}, {_QUIET}).save({saved})")
-        again = run(_report(f"bpm.load({saved})", (40_000, 10_000)))[0]
-    row(
-        "The engines with new costs from a saved ranking, against the first",
-        again,
-        first,
-        1 / 3,
-        higher=False,
-    )
+        stubs, yardstick, first, again, trucks = in_turn(
+            _report("bpm.example_log('stubs')", (20, 4, 40)),
+            _hand_written(path),
+            _report(engines, (30_000, 10_000)),
+            _report(f"bpm.load({saved})", (40_000, 10_000)),
+            _trucks(path),
+        )
+    for name, seconds, target in (
+        ("stubs", stubs, 1.5),
+        ("engines", first, 1.5),
+        ("fire trucks", trucks, 3),
+    ):
+        title = f"Report on the {name}, against a hand-written fit"
+        row(title, seconds, yardstick, target, higher=False)
+    title = "The engines with new costs from a saved ranking, against the first"
+    row(title, again, first, 1 / 3, higher=False)
 
 
 def proving_ground(path, row):
-    seconds = {}
+    """Each kind is timed once, and the slowest again beside the yardstick."""
+    _warm_up(path)
+    programs = {}
     for k, kind in enumerate(fleets.KINDS):
         log = f"bpm.read_log(pandas.DataFrame(fleets.KINDS[{k}].log(6)), time_unit='days')"
         costs = fleets.FAILURE_COST, fleets.PM_COST
-        seconds[kind.name] = run("import fleets, pandas; " + _report(log, costs, 1460))[0]
-    slowest = max(seconds, key=seconds.get)
+        programs[kind.name] = "import fleets, pandas; " + _report(log, costs, 1460)
+    slowest = max(programs, key=lambda name: run(programs[name])[0])
     title = f"Slowest report on a fleet of 40 units (`{slowest}`), against a hand-written fit"
-    row(title, seconds[slowest], hand_written(path), 3, higher=False)
+    row(title, *in_turn(programs[slowest], _hand_written(path), rounds=2), 3, higher=False)
 
 
 def growth(path, row):
     """Ten copies of each truck stand for a fleet ten times the size."""
+    _warm_up(path)
     small, large = run(_trucks(path)), run(_trucks(path, copies=10))
     row("Report on ten times the fire trucks, against one", large[0], small[0], 10, higher=False)
     row("Its memory, likewise", large[1], small[1], 10, "GB", higher=False)
 
 
 def million(path, row):
-    seconds, memory = run(_MILLION)
+    _warm_up(path)
+    before, (seconds, memory), after = map(
+        run, (_hand_written(path), _MILLION, _hand_written(path))
+    )
     title = "A million events: `auto_fit` with frailty and a forecast, against a hand-written fit"
-    row(title, seconds, hand_written(path), 20, higher=False)
+    row(title, seconds, (before[0] + after[0]) / 2, 20, higher=False)
     row("Its memory, against 4 GB", memory, 4, 1, "GB", higher=False)
 
 
 def studies(_, row):
     with _clone(RELEASE) as release:
-        # The first run of each may have had to compile.
-        ours, theirs = (min(run(_STUDY, tree)[0] for _ in range(2)) for tree in (ROOT, release))
+        run(_STUDY, release)  # it has to compile
+        ours, theirs = in_turn(_STUDY, (_STUDY, release))
     row(f"Six cells, least regret, tornado and break-even, against {RELEASE}", ours, theirs, 4)
 
 

@@ -27,7 +27,9 @@ from bayes_pm.turns import waiting
 type Events = NDArray[np.void]  # of the type `EVENT`
 type Seeds = int | Sequence[int]  # one for each model of the population
 
-_EVENT_BUFFER = 100_000
+# Room for events: for each path, and the least and most for a block. Memory that is not written
+# costs nothing, but a block that runs out is simulated again.
+_EVENT_ROOM = 1_000, 100_000, 4_000_000
 _WORTH_A_THREAD = 250  # paths
 _BLOCKS = 4  # for each thread: enough to even out the work, and each must win the GIL back
 
@@ -149,12 +151,14 @@ class Simulation:
     def _parts_of(self, job: int) -> str:
         return self.population.describe(job)
 
-    def _run(self, seed: Seeds, batches: int, each: int, room: int) -> tuple[Floats, list[Events]]:
+    def _run(self, seed: Seeds, batches: int, each: int, keep: bool) -> tuple[Floats, list[Events]]:
         given, width = self._setup(), self.tally_width
         seeds = np.array(seed, np.uint64, ndmin=1)
         tallies = np.zeros((len(self.population), batches, width))
 
-        def block(span: tuple[int, int], room: int = room) -> Events:
+        def block(span: tuple[int, int], room: int = 0) -> Events:
+            if keep and not room:
+                room = int(np.clip(_EVENT_ROOM[0] * each * (span[1] - span[0]), *_EVENT_ROOM[1:]))
             # Padded, so that threads do not share a cache line.
             scratch = np.empty(self.starts.shape[1] - setup.PIECES + 16)[:-16]
             events, refused = np.empty(room, self._event), np.full(len(UnitView._fields), np.nan)
@@ -163,7 +167,7 @@ class Simulation:
             if 0 < room < count:
                 tallies.reshape(-1, width)[slice(*span)] = 0.0
                 return block(span, count)
-            return events[:count]
+            return events[:count].copy()
 
         total = len(self.population) * batches
         blocks = min(max(total * each // _WORTH_A_THREAD, 1), _BLOCKS * thread_count(), total)
@@ -181,12 +185,12 @@ class Simulation:
 
     def tally(self, seed: Seeds, batches: int = 1, each: int = 1) -> Floats:
         """Return means per path, by job, batch and tally column, with ``each`` paths a batch."""
-        return self._run(seed, batches, each, 0)[0] / each
+        return self._run(seed, batches, each, keep=False)[0] / each
 
     def record(self, seed: int, each: int = 1) -> tuple[Events, Floats]:
         """Return the events in order, and the tally for each job.
 
         Job ``j`` has the paths from ``j·each`` on.
         """
-        tallies, events = self._run(seed, 1, each, _EVENT_BUFFER)
+        tallies, events = self._run(seed, 1, each, keep=True)
         return np.concatenate(events), tallies[:, 0] / each

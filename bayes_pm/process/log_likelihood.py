@@ -21,7 +21,7 @@ from bayes_pm.process.process import Process
 from bayes_pm.process.terms.condition import CONDITION_SIZE, Levels
 from bayes_pm.process.terms.in_logs import FINDING, calendar_of
 from bayes_pm.process.terms.terms import GAMMA, Terms
-from bayes_pm.threads import in_threads
+from bayes_pm.threads import in_threads, thread_count
 
 Level = Literal["shared", "unit", "action", "period", "step"]
 
@@ -215,6 +215,15 @@ class LogLikelihood:
     def tables(self) -> tuple[Floats, Integers, Integers]:
         return self.history, self.actions, self.units
 
+    @property
+    def is_one_block(self) -> bool:
+        """Whether the log is short enough to be scored in one call, on one core."""
+        return len(self.history) <= _BLOCK
+
+    def blank_tape(self) -> tuple[Floats, Floats]:
+        """Return the working space of one call to a kernel."""
+        return blank_tape(self._longest + likelihood.BATCH, self.actions, self.units)
+
     @cached_property
     def slices(self) -> dict[str, slice]:
         """Where each parameter lies in the pool."""
@@ -245,11 +254,11 @@ class LogLikelihood:
                 self.widths[rows],
                 np.empty(0),
                 gradient,
-                *blank_tape(self._longest + likelihood.BATCH, self.actions, self.units),
+                *self.blank_tape(),
             )
             return total, gradient
 
-        if len(self._blocks) == 1:
+        if self.is_one_block:
             return block(self._blocks[0])
         totals, gradients = zip(*in_threads(block, self._blocks), strict=True)
         return sum(totals), np.sum(gradients, axis=0)
@@ -274,10 +283,11 @@ class LogLikelihood:
                 widths,
                 points,
                 sums[draws],
-                *blank_tape(self._longest + likelihood.BATCH, self.actions, self.units),
+                *self.blank_tape(),
             )
 
-        step = max(4 * _BLOCK // len(history), 1)
+        # A long log is read from memory once for several draws. The sums do not depend on that.
+        step = max(4 * _BLOCK // len(history), min(len(pools) // (4 * thread_count()), 8), 1)
         in_threads(block, [slice(k, k + step) for k in range(0, len(pools), step)])
         return sums
 
@@ -295,7 +305,7 @@ class LogLikelihood:
         conditions = np.zeros((self.n_units, CONDITION_SIZE))
 
         def block(rows: slice) -> None:
-            room = blank_tape(self._longest + likelihood.BATCH, self.actions, self.units)
+            room = self.blank_tape()
             tables = self.history[rows], self.actions, self.units
             likelihood.end_states(*tables, pool, self.widths[rows], ends, conditions, *room)
 

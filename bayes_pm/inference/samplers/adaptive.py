@@ -8,8 +8,8 @@ import numpy as np
 from scipy import special
 
 from bayes_pm.arrays import Floats
-from bayes_pm.inference.climbing import climb
-from bayes_pm.inference.log_posterior import LogPosterior, precision_of
+from bayes_pm.inference.climbing import ROUGH, Slope
+from bayes_pm.inference.log_posterior import LogPosterior
 from bayes_pm.inference.samplers.escalation import Attempt
 from bayes_pm.inference.samplers.importance import effective_draws, resample, smooth
 from bayes_pm.inference.samplers.modes import Mode, with_mass
@@ -22,7 +22,7 @@ _EACH, _WANTED, _LEAST = 0.6, 0.5, 0.15
 _USUAL_DRAWS = 1000  # the shares are of no fewer
 _DEGREES = 8
 _MOST_K = 0.7
-_WIDEST = 25.0  # as a variance, along a direction in which the peak is flat
+_POOR = 0.1  # a first round's effective share, below which its weights are too few to learn from
 
 
 class _Student:
@@ -56,10 +56,11 @@ class AdaptiveImportance:
         self._rng = np.random.default_rng(seed)
 
     def _peak(self, periods: StandardisedPeriods, mode: Mode) -> _Student:
-        centre = climb(periods.log_density_and_gradient, periods.start(mode.scores))[1]
-        precision = np.nan_to_num(precision_of(periods.log_density_and_gradient, centre))
-        values, vectors = np.linalg.eigh(precision)
-        return _Student(centre, (vectors / np.maximum(values, 1 / _WIDEST)) @ vectors.T)
+        shape = np.eye(self._target.size)
+        shape[: len(mode.scores), : len(mode.scores)] = mode.spread
+        slope = Slope(periods.log_density_and_gradient)
+        centre = slope.climb(periods.start(mode.scores), until=ROUGH).point
+        return _Student(*slope.peak_across(centre, shape, self._rng))
 
     def _refitted(self, part: _Student, points: Floats, weights: Floats) -> _Student:
         """Move a part to the moments of its points, as far as their effective number allows."""
@@ -83,7 +84,7 @@ class AdaptiveImportance:
         used: list[_Student] = []
         size = max(self._draws, _USUAL_DRAWS)
         points, heights, proposed = np.empty((0, target.size)), np.empty(0), np.empty(0)
-        for _ in range(_ROUNDS):
+        for done in range(_ROUNDS):
             each = max(int(_EACH * size) // len(parts), 2)
             fresh = np.vstack([part.draw(each, self._rng) for part in parts])
             points = np.vstack([points, fresh])
@@ -96,6 +97,12 @@ class AdaptiveImportance:
             weights, effective = np.exp(log_weights), effective_draws(log_weights)
             if effective >= _WANTED * size and k <= _MOST_K:
                 break
+            if not (done or periods) and effective < _POOR * len(points):
+                peaks = [
+                    target.slope.peak_across(m.scores, m.spread, self._rng) for m in self._modes
+                ]
+                parts = [_Student(*peak) for peak in peaks]
+                continue
             shares = special.softmax(latest, axis=0) * weights
             parts = [self._refitted(p, points, w) for p, w in zip(parts, shares, strict=True)]
         if not (effective >= _LEAST * size and k <= _MOST_K):

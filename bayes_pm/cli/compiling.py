@@ -7,7 +7,12 @@ from concurrent.futures import ProcessPoolExecutor
 
 # Kernels that share subroutines stay in one process. Importing the report writes Python's bytecode.
 _BATCHES = (
-    ("process.kernels.term_scoring", "process.kernels.likelihood", "process.kernels.scoring"),
+    (
+        "process.kernels.term_scoring",
+        "process.kernels.likelihood",
+        "process.kernels.climbs",
+        "process.kernels.scoring",
+    ),
     ("process.kernels.paths", "process.kernels.tape"),
     ("reporting.report", "process.compiled.quantiles"),
 )

@@ -200,9 +200,12 @@ class EventLog(Plottable):
 
         Each unit has a row at time 0 and one for each change. Those after its end are its future.
         """
-        if self._conditions is None:
-            return self._events[["unit", "time"]].iloc[:0]
-        return self._conditions.copy(deep=False)
+        given = self._no_conditions if self._conditions is None else self._conditions
+        return given.copy(deep=False)
+
+    @cached_property
+    def _no_conditions(self) -> pd.DataFrame:
+        return self._events[["unit", "time"]].iloc[:0]
 
     @property
     def gaps(self) -> pd.DataFrame:

@@ -29,17 +29,14 @@ class Pricing:
         """Spend about so many events on each policy that is like this one."""
         return cls(small.sized(policy, events / 2, least_paths=_PATHS // 2, seed=7), events)
 
-    def price(self, policy: Policy) -> list[Estimate]:
-        """Return two independent estimates, or none if there is no long-run rate."""
-        try:
-            return self.problem.patient_estimates(policy, self.events, streams=2)
-        except NoLongRunRate:
-            return []
+    def price(self, policy: Policy, patient: bool = True) -> list[Estimate]:
+        """Return two independent estimates, or none if there is no long-run rate.
 
-    def hastily(self, policy: Policy) -> list[Estimate]:
-        """`price`, without following further the paths that seem to run away."""
+        Unless ``patient``, the paths that seem to run away are not followed further.
+        """
+        estimates = self.problem.patient_estimates if patient else self.problem.estimates_within
         try:
-            return self.problem.estimates_within(policy, self.events, streams=2)
+            return estimates(policy, self.events, streams=2)
         except NoLongRunRate:
             return []
 

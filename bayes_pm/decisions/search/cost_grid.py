@@ -319,4 +319,4 @@ def _estimates(problem: Problem, policy: Policy, events: float) -> list[Estimate
     settings = policy.settings().values()
     if math.prod(x for kind, x in settings if kind == "count" and x < math.inf) > MAX_DATES:
         return []
-    return Pricing(problem, events).hastily(policy)
+    return Pricing(problem, events).price(policy, patient=False)

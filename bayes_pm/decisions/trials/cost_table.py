@@ -53,7 +53,8 @@ class CostTable:
         problem = _wide_problem(decision, seed, most_draws)
         choices, sets, cut_short, endless = [], [], np.array(False), 0
         pricing, policies = Pricing(problem, _DEAR * _EVENTS), _shortlist(decision)
-        for policy, pair in zip(policies, problem.for_each(pricing.hastily, policies), strict=True):
+        pairs = problem.for_each(lambda policy: pricing.price(policy, patient=False), policies)
+        for policy, pair in zip(policies, pairs, strict=True):
             costs = np.array([estimate.cost for estimate in pair])
             if not (pair and np.isfinite(costs).all()):
                 endless += 1

@@ -16,10 +16,10 @@ from bayes_pm.process.compiled.jit import inlined, kernel, writes
 POINT, TRIAL, TRIAL_GRADIENT, LOW, HIGH, _GRADIENT, _WAY, _FREE, _PUSH, VECTORS = range(10)
 # Entries of ``numbers``. A climb ends at a gradient of LEVEL, or once steps gain less than SLIGHT.
 # SCALED says whether the curvature is more than a placeholder.
-HEIGHT, LEVEL, SLIGHT, STEPS_LEFT, SCALED, _LENGTH, _SLOPE, _TRIES, _CALM, _REACH, NUMBERS = range(
-    11
-)
+HEIGHT, LEVEL, SLIGHT, STEPS_LEFT, SCALED = range(5)
+_LENGTH, _SLOPE, _TRIES, _CALM, _REACH, _FOOT, NUMBERS = range(5, 12)
 _MOST_TRIES = 25
+_FAR_BELOW = 1e3  # a curvature that was learnt at so many times the present depth is forgotten
 # BFGS is quick to raise a curvature that is too low, and slow to lower one. So the first guess is
 # this share of what the first step shows, and a flat step shrinks the whole by this much at most.
 _FIRST_SHARE, _LEAST_SCALE = 0.1, 0.7
@@ -102,10 +102,11 @@ def _aim(vectors: Any, numbers: Any, curvature: Any, root: Any) -> bool:
         return False
     again = True
     while again:
-        again = not _solve(vectors, curvature, root)
+        stale = numbers[_FOOT] < -_FAR_BELOW * (abs(numbers[HEIGHT]) + 1.0)
+        again = stale or not _solve(vectors, curvature, root)
         if again:
             _forget(curvature, steepest)
-            numbers[SCALED] = 0.0
+            numbers[SCALED], numbers[_FOOT] = 0.0, numbers[HEIGHT]
             continue
         for i in range(len(way)):
             if free[i] > 0.0 and _leaves(vectors, i, way[i]):
@@ -131,7 +132,7 @@ def advance(height: float, vectors: Any, numbers: Any, curvature: Any, root: Any
     slight = numbers[SLIGHT] + 1e-14 * abs(numbers[HEIGHT])
     if gain > max(1e-4 * promised, 0.0):
         if first:
-            numbers[_REACH] = 1.0 if numbers[SCALED] == 0.0 else 4.0
+            numbers[_REACH], numbers[_FOOT] = 1.0 if numbers[SCALED] == 0.0 else 4.0, height
         else:
             _learn(vectors, numbers, curvature)
             numbers[_REACH] = max(4.0 * math.sqrt(moved), numbers[_REACH] / 2.0)

@@ -1,5 +1,7 @@
 """A poor attempt is repeated with twice the effort, within one budget for the whole fit."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -73,7 +75,7 @@ def test_laplace_learns_from_a_proposal_that_fails_on_any_seed(pressed, seed):
     target = LogPosterior(pressed.structure)
     mode = find_modes(target, Search.of(target), np.random.default_rng(seed))[0]
     # Twice too wide in four dimensions, so that about a fifth of the draws count.
-    wide = [mode._replace(precision=mode.precision / 4)]
+    wide = [replace(mode, precision=mode.precision / 4)]
     assert Laplace(target, wide, 1000, seed)(1).sample is None
     sample, _ = escalate([lambda: Laplace(target, wide, 1000, seed)])
     values = values_from_scores(pressed.structure, sample.scores)

@@ -119,7 +119,7 @@ def _pointwise(
             structure.likelihood.sums(
                 structure.pools({n: a[some] for n, a in flat.items()}), points
             )
-            for some in structure.in_batches(places.max() + 1)
+            for some in structure.in_batches(int(places.max()) + 1)
         ]
         variable = ("chain", "draw", by), np.concatenate(parts)[places].reshape(shape)
         groups["log_likelihood"] = xr.Dataset({OBSERVED: variable}, coords | {by: labels})

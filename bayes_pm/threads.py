@@ -82,11 +82,12 @@ def idle() -> Iterator[None]:
 def taking_turns_quickly() -> Iterator[None]:
     """Make a thread that runs Python yield soon to one that only wants to start its next kernel."""
     usual = sys.getswitchinterval()
-    sys.setswitchinterval(_TURN)
+    sys.setswitchinterval(min(usual, _TURN))
     try:
         yield
     finally:
-        sys.setswitchinterval(usual)
+        if usual > _TURN:  # or it is for the caller that shortened it to restore
+            sys.setswitchinterval(usual)
 
 
 def stop_if_interrupted() -> None:
@@ -111,7 +112,8 @@ class _Work:
             self.helpers.append(_cores.pool.submit(self.context.copy().run, self._help))
 
     def go_on(self) -> None:
-        while not any(work.interrupted for work in _enclosing.get()):
+        while True:
+            stop_if_interrupted()
             try:
                 index, item = self.left.popleft()
             except IndexError:
@@ -122,7 +124,6 @@ class _Work:
             except Exception as error:
                 self.errors[index] = error
                 self.left.clear()
-        raise KeyboardInterrupt
 
     def _help(self) -> None:
         try:

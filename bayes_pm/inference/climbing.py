@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayes_pm.arrays import Floats, Integers
 from bayes_pm.inference.priors.scores import normal_scores
+from bayes_pm.parallel import compiler_lock
 from bayes_pm.process.compiled import ascent
 from bayes_pm.process.log_likelihood import LogLikelihood
 
@@ -15,11 +17,17 @@ _NEARBY_STEPS = 20  # more would only crawl along a kink
 # The gradient, and the gain of a step, at which a climb stops.
 EXACT, CLOSE, ROUGH = (1e-4, 1e-10), (1e-3, 1e-6), (0.03, 1e-3)
 _STEP = 1e-4
-_PASSES, _MOST_WIDENING, _STEEPEST = (
-    3,
-    5.0,
-    1e3,
-)  # the last two in one pass, in the normal's own sds
+_PASSES = 3
+_MOST_WIDENING, _STEEPEST = 5.0, 1e3  # in one pass, in the normal's own sds
+
+
+@cache
+def _kernels() -> Any:
+    """Importing them compiles. Taking that lock first keeps it in one order with the import's."""
+    with compiler_lock():
+        from bayes_pm.process.kernels import climbs
+
+    return climbs
 
 
 class Summit(NamedTuple):
@@ -65,9 +73,7 @@ class Slope:
         """Return heights and gradients at rows of points; −inf and 0 where they do not exist."""
         heights, gradients = np.empty(len(points)), np.empty(points.shape)
         if plain := self._compiled:
-            from bayes_pm.process.kernels.climbs import slopes_at
-
-            slopes_at(plain.problem(), np.ascontiguousarray(points), heights, gradients)
+            _kernels().slopes_at(plain.problem(), np.ascontiguousarray(points), heights, gradients)
         else:
             with np.errstate(all="ignore"):
                 for k, point in enumerate(points):
@@ -129,9 +135,7 @@ class Slope:
         curvature = np.eye(size) if spread is None else np.linalg.inv(spread)
         state = vectors, numbers, curvature, np.zeros((size, size))
         if plain := self._compiled:
-            from bayes_pm.process.kernels.climbs import climb_whole
-
-            climb_whole(plain.problem(), *state)
+            _kernels().climb_whole(plain.problem(), *state)
         else:
             going = True
             with np.errstate(all="ignore"):

@@ -79,6 +79,18 @@ def idle() -> Iterator[None]:
 
 
 @contextmanager
+def spare_cores(most: int) -> Iterator[int]:
+    """Set aside up to so many idle cores, for a library that starts threads of its own."""
+    limit = thread_count() - 1
+    taken = sum(_cores.take(limit) for _ in range(most))
+    try:
+        yield taken
+    finally:
+        for _ in range(taken):
+            _cores.give()
+
+
+@contextmanager
 def taking_turns_quickly() -> Iterator[None]:
     """Make a thread that runs Python yield soon to one that only wants to start its next kernel."""
     usual = sys.getswitchinterval()

@@ -5,7 +5,7 @@ import threading
 import numpy as np
 import pytest
 
-from bayes_pm.threads import in_threads, once
+from bayes_pm.threads import in_threads, once, spare_cores
 
 PATIENCE = 60  # seconds, after which a thread that waits in vain fails its test
 
@@ -50,6 +50,14 @@ def test_the_error_is_that_of_the_first_item_even_if_a_later_one_fails_sooner():
     with pytest.raises(ValueError, match=r"^0$"):
         in_threads(item, range(50))
     assert sorted(begun) == [0, 1]
+
+
+def test_a_core_that_is_set_aside_is_spare_again_afterwards():
+    with spare_cores(3) as first, spare_cores(3) as second:
+        assert (first, second) == (1, 0)
+        assert set(in_threads(lambda _: threading.get_ident(), range(9))) == {threading.get_ident()}
+    with spare_cores(3) as again:
+        assert again == 1
 
 
 def test_a_helper_has_the_callers_error_state():

@@ -69,8 +69,8 @@ def known_tallies(cohort: Cohort, plan: Plan, objective: Objective, ending: int)
     """
     population = cohort.population
     by_chain = _may_be_a_chain(plan, objective)
-    if by_chain and (rates := _rates_by_chain(population, plan, cohort.min_gap(plan))):
-        return _as_tally(cohort, plan, np.array(rates[:1]), rates[1])
+    if by_chain and (both := _rates_by_chain(population, plan, cohort.min_gap(plan))):
+        return _as_tally(cohort, plan, np.array(both[:1]), both[1])
     if ending != setup.IN_STEADY_STATE:
         return None
     check_repeats(plan)

@@ -19,7 +19,7 @@ from bayes_pm.inference.samplers.sample import Sample
 from bayes_pm.inference.samplers.weighing import lie_apart, weighed
 from bayes_pm.parallel import child_seed
 from bayes_pm.process.compiled.quantiles import quantiles_and_slopes
-from bayes_pm.threads import stop_if_interrupted, thread_count
+from bayes_pm.threads import spare_cores, stop_if_interrupted
 
 _REJECTED = 0.2  # the share of proposals that a first attempt aims to reject
 _PILOT: dict[str, Any] = {"draws": 100, "chains": 1, "tune": 150, "target_accept": 0.8}
@@ -43,10 +43,10 @@ def _finished(sampler: Any) -> Any:
 
 def _run(compiled: Any, draws: int, **options: Any) -> tuple[Any, dict[str, Any]]:
     # Arrow batches, because building nutpie's own DataTree takes as long as a small fit.
-    options |= {"return_raw_trace": True, "blocking": False, "cores": thread_count()}
-    values, statistics = _finished(
-        nutpie.sample(compiled, draws=draws, **options)
-    ).get_arrow_trace()
+    options |= {"return_raw_trace": True, "blocking": False}
+    with spare_cores(options["chains"] - 1) as spare:
+        trace = _finished(nutpie.sample(compiled, draws=draws, cores=1 + spare, **options))
+    values, statistics = trace.get_arrow_trace()
     scores = [
         pyarrow.array(c.column("scores")).flatten().to_numpy().reshape(c.num_rows, -1)
         for c in values

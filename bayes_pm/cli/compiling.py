@@ -19,6 +19,7 @@ _BATCHES = (
 
 
 def _compile(modules: tuple[str, ...]) -> None:
+    from bayes_pm.process.compiled import elementary
     from bayes_pm.process.compiled.jit import Kernel
 
     logging.getLogger("bayes_pm").disabled = True  # the command has said that it is compiling
@@ -26,6 +27,8 @@ def _compile(modules: tuple[str, ...]) -> None:
         for member in list(vars(importlib.import_module(f"bayes_pm.{name}")).values()):
             if isinstance(member, Kernel):
                 _ = member.compiled
+    if "reporting.report" in modules:  # formulas call these two as C functions
+        _ = elementary.exp_in_place.for_c, elementary.log_in_place.for_c
 
 
 def compile_ahead() -> None:

@@ -17,7 +17,7 @@ import typer
 
 import bayes_pm as bpm
 from bayes_pm.cli import sources
-from bayes_pm.cli.compiling import compile_ahead
+from bayes_pm.cli.compiling import BATCHES, compile_batch
 from bayes_pm.cli.reading import READING as _READING
 from bayes_pm.cli.reading import in_flags, read
 from bayes_pm.errors import BayesPMWarning, InputError, silenced
@@ -283,7 +283,8 @@ def sensitivity(
 def compile_kernels() -> None:
     """Compile now, on several cores, what a first report would otherwise wait for."""
     _announce("Compiling bayes_pm. That takes under a minute, and is kept for later runs.", False)
-    compile_ahead()
+    with _pool(len(BATCHES)) as executor:
+        list(executor.map(compile_batch, BATCHES))
 
 
 def _print_version(asked: bool) -> None:

@@ -2,11 +2,9 @@
 
 import importlib
 import logging
-import multiprocessing
-from concurrent.futures import ProcessPoolExecutor
 
 # Kernels that share subroutines stay in one process. Importing the report writes Python's bytecode.
-_BATCHES = (
+BATCHES = (
     (
         "process.kernels.term_scoring",
         "process.kernels.likelihood",
@@ -18,7 +16,8 @@ _BATCHES = (
 )
 
 
-def _compile(modules: tuple[str, ...]) -> None:
+def compile_batch(modules: tuple[str, ...]) -> None:
+    """Put these modules' kernels into the disk cache. It is meant for a process of its own."""
     from bayes_pm.process.compiled import elementary
     from bayes_pm.process.compiled.jit import Kernel
 
@@ -29,9 +28,3 @@ def _compile(modules: tuple[str, ...]) -> None:
                 _ = member.compiled
     if "reporting.report" in modules:  # formulas call these two as C functions
         _ = elementary.exp_in_place.for_c, elementary.log_in_place.for_c
-
-
-def compile_ahead() -> None:
-    """Fill the disk cache, with a process for each batch."""
-    with ProcessPoolExecutor(len(_BATCHES), multiprocessing.get_context("spawn")) as pool:
-        list(pool.map(_compile, _BATCHES))

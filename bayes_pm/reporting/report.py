@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Callable, Collection, Iterable, Mapping
 from concurrent.futures import Executor
 from contextlib import suppress
@@ -85,7 +86,7 @@ def _written_on_all_cores(
 
     jobs: list[Callable[[], Any]] = [write, *(partial(begin, part) for part in analysis.ahead())]
     with taking_turns_quickly():
-        return in_threads(lambda job: job(), jobs)[0]
+        return in_threads(operator.call, jobs)[0]
 
 
 def _of_analysis(analysis: Analysis, call: str | None) -> tuple[Writers, Callable[[], Any]]:

@@ -214,10 +214,12 @@ def tally_cohort(
 
 def _likeness(cohort: Cohort, plan: Plan, objective: Objective, each: int) -> Hashable:
     """Return all that its simulation depends on but its jobs; the cohort itself if it has more."""
-    way, population = _way_of(cohort, plan, objective)
+    population = cohort.population
     own_starts = cohort.units is not None and (cohort.from_now or population.process.terms.frailty)
-    own_tables = cohort.population.scatter or population.course is not None
-    if own_starts or own_tables or may_be_known(plan, objective, way.ending):
+    if own_starts or population.scatter or population.course is not None:
+        return cohort
+    way = _way_of(cohort, plan, objective)[0]
+    if may_be_known(plan, objective, way.ending):
         return cohort
     limit = cohort.failure_limit(plan, path_length(cohort.life, plan, objective, way.ending)[0])
     units = cohort.size, cohort.fleet_size, population.fleet_size, population.swing_period

@@ -123,7 +123,7 @@ def _towards(frailty: Frailty, alpha: float, beta: float, amount: float) -> floa
 
 @inlined
 def area_for(frailty: Frailty, amount: float) -> float:
-    """Invert `compensator`. With drift that is concave or convex, so Newton's method is safe."""
+    """Invert `compensator`. With drift that is concave or convex, so the steps are safe."""
     if not frailty.beta > 0.0:
         return amount
     if frailty.fading == 0.0:
